@@ -2,9 +2,6 @@
 
 from dataclasses import asdict, dataclass
 
-#: The memory that a waiting packet takes besides its bytes.
-_BOOKKEEPING = 250
-
 
 @dataclass(slots=True)
 class Counters:
@@ -22,10 +19,6 @@ class Counters:
     offered_bytes: int = 0
     forwarded_bytes: int = 0
     in_flight_bytes: int = 0
-
-    @property
-    def memory(self) -> int:
-        return self.in_flight_bytes + _BOOKKEEPING * self.in_flight
 
     def report(self) -> dict[str, float | None]:
         return {**asdict(self), "mean_burst": self.lost / self.bursts if self.bursts else None}

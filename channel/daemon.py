@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
+from channel.clients import Client, Clients
 from channel.core import Channel
 from channel.route import Route
 from channel.schedule import parse_schedule
 from channel.settings import DROP_COUNT, ChannelSettings
 from shared.errors import UsageError
 from shared.io import udp
-from shared.io.daemon import Alarm, Daemon
+from shared.io.daemon import Alarm, Daemon, endpoint_class
 from shared.io.toml import blaming
 from shared.notices import notice
 from shared.rtp.numbers import is_rtcp
@@ -23,7 +24,7 @@ _DEFAULT_BURST = 10
 
 
 class ChannelDaemon(Daemon[ChannelSettings]):
-    """By default RTCP is forwarded as it came, to the next port or multiplexed, and answers retrace its way."""
+    """By default RTCP is forwarded as it came, to the next port or multiplexed. Answers retrace their client's way."""
 
     name = "channel"
 
@@ -54,9 +55,10 @@ class ChannelDaemon(Daemon[ChannelSettings]):
         self._core = Channel(settings)
         self._alarm = Alarm(self._deliver)
         self._clock = 0.0
-        self._multiplexed = False
-        self._media_source: udp.SocketAddress | None = None
-        self._way_back: tuple[udp.Endpoint, udp.SocketAddress] | None = None
+        self._clients = Clients(self._bind_onward, self._on_answers)
+        #: Answers to --return-listen do not show whom they are for: the last to send RTCP, or else media.
+        self._last_reporter: Client | None = None
+        self._last_sender: Client | None = None
         self.actions["drop"] = self._drop
         self.actions["schedule"] = self._follow
 
@@ -68,13 +70,14 @@ class ChannelDaemon(Daemon[ChannelSettings]):
         self._peer = self.peer(self._to)
         self._rtcp_peer = self.peer(self._rtcp_to or udp.next_port(self._to))
         self._return_peer = self._return_to and self.peer(self._return_to)
-        self._onward = self.bind(self._return_listen or self._peer.local_address, self._on_return)
+        self._fixed_onward = self._return_listen and self.bind(self._return_listen, self._on_fixed_answers)
+        self.resources.callback(self._clients.close)
         self.resources.callback(self._alarm.set, None)
 
     async def start(self) -> None:
         for sentence in self._core.notices:
             _log.info("Channel: %s.", sentence)
-        for endpoint in {self._media, self._control, self._onward}:
+        for endpoint in filter(None, {self._media, self._control, self._fixed_onward}):
             endpoint.listen()
         _log.info("Forwarding from %s to %s.", self._listen, self._to)
 
@@ -95,7 +98,8 @@ class ChannelDaemon(Daemon[ChannelSettings]):
     def statistics(self) -> dict[str, Any]:
         routes = self._core.statistics()
         media = routes[Route.MEDIA]
-        drops = [endpoint.kernel_drops for endpoint in {self._media, self._control}]
+        shared = list(filter(None, {self._media, self._control, self._fixed_onward}))
+        drops = [endpoint.kernel_drops for endpoint in shared + self._clients.sockets]
         return {
             "packets": {
                 "sent": media["offered"],
@@ -106,7 +110,8 @@ class ChannelDaemon(Daemon[ChannelSettings]):
             "routes": routes,
             "schedule": self._core.schedule_report(),
             "kernel_drops": None if None in drops else sum(filter(None, drops)),
-            "send_failures": self._onward.send_failures,
+            "send_failures": self._clients.send_failures + sum(one.send_failures for one in shared),
+            "clients": len(self._clients),
         }
 
     def _drop(self, request: Mapping[str, object]) -> None:
@@ -122,48 +127,59 @@ class ChannelDaemon(Daemon[ChannelSettings]):
             self._core.follow(None if text is None else parse_schedule(str(text), self.settings))
         self._deliver()
 
+    def _bind_onward(self, on_answers: udp.OnArrivals) -> udp.Endpoint:
+        return endpoint_class()(self._peer.local_address, on_answers, self.tap)
+
     def _on_forward(self, endpoint: udp.Endpoint, arrivals: list[udp.Arrival]) -> None:
         if endpoint is not self._control:
             # A report that was sent ahead of a picture must not queue behind it.
             self._control.read()
+        send, media, is_media_port = self._core.send, Route.MEDIA, endpoint is self._media
+        client = None
         for data, time, source in arrivals:
-            if endpoint is not self._media or is_rtcp(data):
-                if is_rtcp(data):
-                    self._multiplexed, self._way_back = endpoint is self._media, (endpoint, source)
-                self._core.send(data, self._advance(time), Route.CONTROL)
-            else:
-                self._media_source = source
-                self._core.send(data, self._advance(time), Route.MEDIA)
+            if client is None or source != client.address:
+                client = self._clients.find(source, endpoint, time)
+            # Delay counts from the arrival time, but the core's clock must not go back.
+            if time > self._clock:
+                self._clock = time
+            if is_media_port and not is_rtcp(data):
+                self._last_sender = client
+                send(data, self._clock, media, client)
+                continue
+            client.entrance = endpoint
+            self._last_reporter = client if is_rtcp(data) else self._last_reporter
+            send(data, self._clock, Route.CONTROL, client)
         self._deliver()
 
-    def _on_return(self, endpoint: udp.Endpoint, arrivals: list[udp.Arrival]) -> None:
-        for data, time, _ in arrivals:
-            self._core.send(data, self._advance(time), Route.RETURN)
-        self._deliver()
+    def _on_fixed_answers(self, endpoint: udp.Endpoint, arrivals: list[udp.Arrival]) -> None:
+        self._on_answers(self._last_reporter or self._last_sender, endpoint, arrivals)
 
-    def _advance(self, time: float) -> float:
-        """Delay counts from the arrival time, but the core's clock must not go back."""
-        self._clock = max(self._clock, time)
-        return self._clock
+    def _on_answers(self, client: Client | None, _: udp.Endpoint, arrivals: list[udp.Arrival]) -> None:
+        for data, time, _source in arrivals:
+            self._clock = max(self._clock, time)
+            self._core.send(data, self._clock, Route.RETURN, client)
+        self._deliver()
 
     def _deliver(self) -> None:
         with self.guarded():
-            for _, data, route in self._core.poll(self._advance(udp.now())):
-                if route is Route.RETURN:
-                    self._send_back(data)
-                elif route is Route.MEDIA or (self._multiplexed and self._rtcp_to is None):
-                    self._peer.send(self._onward, data)
-                else:
-                    self._rtcp_peer.send(self._onward, data)
+            self._clock = max(self._clock, udp.now())
+            media = Route.MEDIA
+            for _, data, route, client in self._core.poll(self._clock):
+                if route is media:
+                    self._peer.send(client.onward or self._onward_socket(client), data)
+                elif route is Route.CONTROL:
+                    is_multiplexed = client.entrance is self._media and self._rtcp_to is None
+                    (self._peer if is_multiplexed else self._rtcp_peer).send(
+                        self._onward_socket(client), data
+                    )
+                elif self._return_peer is not None:
+                    self._return_peer.send(self._control, data)
+                elif client is not None:
+                    client.entrance.send(data, client.address)
             self._alarm.set(self._core.next_deadline)
 
-    def _send_back(self, data: bytes) -> None:
-        if self._return_peer is not None:
-            self._return_peer.send(self._control, data)
-        elif self._way_back is not None:
-            self._way_back[0].send(data, self._way_back[1])
-        elif self._media_source is not None:
-            self._media.send(data, self._media_source)
+    def _onward_socket(self, client: Client) -> udp.Endpoint:
+        return self._fixed_onward or self._clients.onward_socket(client)
 
 
 def _is_same_host(listen: Address, to: Address) -> bool:

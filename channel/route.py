@@ -4,9 +4,9 @@ from enum import StrEnum
 
 
 class Route(StrEnum):
-    #: RTP from the sender.
+    #: RTP from the sender, or whatever else a client sends.
     MEDIA = "media"
     #: RTCP from the sender.
     CONTROL = "control"
-    #: RTCP from the receiver.
+    #: All that comes back, such as the receiver's RTCP.
     RETURN = "return"

@@ -1,7 +1,7 @@
 """What the channel does to packets."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 from channel.loss import PRESETS
 from shared.errors import UsageError
@@ -55,6 +55,9 @@ _DEFAULT_QUEUE = QueueLimit(seconds=0.3)
 _LOSS = Kind("RATE", _parse_loss, _show_loss)
 
 
+_RETURN = "return_"
+
+
 @dataclass(frozen=True)
 class ChannelSettings(Settings):
     section = "Channel"
@@ -99,19 +102,47 @@ class ChannelSettings(Settings):
     )
     return_loss: float | str = option(0.0, _LOSS, "Packet loss on the return path.", live=True)
     return_burst: float | None = option(None, _BURST, "Mean loss burst on the return path.", live=True)
+    return_loss_pattern: str | None = option(None, FILE, "A loss pattern for the return path.")
+    return_ber: float = option(0.0, PROBABILITY, "Bit error rate on the return path.", live=True)
+    return_ber_burst: float | None = option(None, _BURST, "Mean error burst on the return path.", live=True)
+    return_ber_pattern: str | None = option(None, FILE, "An error mask for the return path.")
     return_delay: float | None = option(
         None, _DELAY, "Delay of the return path. By default, --delay.", live=True
     )
     return_jitter: float = option(0.0, _DELAY, "Jitter on the return path.", live=True)
+    return_duplicate: float = option(0.0, PROBABILITY, "Duplication on the return path.", live=True)
+    return_capacity: int | None = option(None, BITRATE, "Bit rate of the return link.", live=True)
+    return_trace: str | None = option(None, FILE, "A Mahimahi trace for the return link.")
+    return_queue: QueueLimit = option(
+        _DEFAULT_QUEUE, _QUEUE, "What the return link's queue holds.", live=True
+    )
     schedule: str | None = option(None, FILE, "Change the channel over time, as this TOML file says.")
     seed: int = option(1, integer(0, 2**64 - 1), "Seed of the channel's random choices.")
 
     def __post_init__(self) -> None:
-        if self.capacity is not None and self.trace is not None:
-            raise UsageError("--capacity and --trace both set the link's rate: give one of them")
-        if self.loss_symbol is not None and self.loss_pattern is None:
+        for prefix, capacity, trace, ber in (
+            ("--", self.capacity, self.trace, self.ber),
+            ("--return-", self.return_capacity, self.return_trace, self.return_ber),
+        ):
+            if capacity is not None and trace is not None:
+                raise UsageError(
+                    f"{prefix}capacity and {prefix}trace both set the link's rate: give one of them"
+                )
+            if ber > 0.5:
+                raise UsageError(f"{prefix}ber: the highest rate is 50%, which is pure noise")
+        has_pattern = self.loss_pattern is not None or self.return_loss_pattern is not None
+        if self.loss_symbol is not None and not has_pattern:
             raise UsageError("--loss-symbol needs --loss-pattern")
-        if self.pattern_offset and self.loss_pattern is None and self.ber_pattern is None:
+        if self.pattern_offset and not (has_pattern or self.ber_pattern or self.return_ber_pattern):
             raise UsageError("--pattern-offset needs --loss-pattern or --ber-pattern")
-        if self.ber > 0.5:
-            raise UsageError("--ber: the highest rate is 50%, which is pure noise")
+
+    def reversed(self) -> Self:
+        """The same channel as seen from its other end."""
+        swapped: dict[str, Any] = {}
+        for name in self.options():
+            if name.startswith(_RETURN):
+                forward = name.removeprefix(_RETURN)
+                swapped |= {forward: getattr(self, name), name: getattr(self, forward)}
+        if self.return_delay is None:
+            swapped["delay"] = self.delay
+        return replace(self, **swapped)

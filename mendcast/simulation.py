@@ -103,7 +103,7 @@ class Simulation:
         now = self.now
         for data, control in self.sender.poll(now):
             self.channel.send(data, now, Route.CONTROL if control else Route.MEDIA)
-        for _, data, route in self.channel.poll(now):
+        for _, data, route, _ in self.channel.poll(now):
             if self._tap is not None:
                 self._tap(now, data, route)
             (self.sender if route is Route.RETURN else self.receiver).receive(data, now)

@@ -17,6 +17,7 @@ from shared.settings.values import Address
 
 # Socket options that Python does not name.
 _SO_TIMESTAMP, _SO_RXQ_OVFL = 29, 40
+_TIMEVAL = struct.Struct("ll")
 
 
 class LinuxEndpoint(Endpoint):
@@ -33,23 +34,21 @@ class LinuxEndpoint(Endpoint):
         asyncio.get_running_loop().add_reader(self._socket, self.read)
 
     def read(self) -> bool:
-        arrivals = []
+        arrivals, receive = [], self._socket.recvmsg
+        # The kernel's times are on the wall clock, which may have been set since ours was.
+        offset = now() - time.time()
         with contextlib.suppress(BlockingIOError, ConnectionError):
             for _ in range(BATCH):
-                data, ancillary, _, source = self._socket.recvmsg(MAX_DATAGRAM + 20, 64)
-                arrivals.append(Arrival(data, self._note_ancillary(ancillary), source))
+                data, ancillary, _, source = receive(MAX_DATAGRAM + 20, 64)
+                arrived = now()
+                for _, kind, value in ancillary:
+                    if kind == _SO_TIMESTAMP:
+                        seconds, microseconds = _TIMEVAL.unpack(value)
+                        arrived = min(seconds + microseconds / 1e6 + offset, arrived)
+                    elif kind == _SO_RXQ_OVFL:
+                        self.kernel_drops = int.from_bytes(value, sys.byteorder)
+                arrivals.append(Arrival(data, arrived, source))
         return self._hand_over(arrivals)
-
-    def _note_ancillary(self, ancillary: list[tuple[int, int, bytes]]) -> float:
-        """Take the drop count, and give the arrival time."""
-        waited = 0.0
-        for _, kind, value in ancillary:
-            if kind == _SO_TIMESTAMP:
-                seconds, microseconds = struct.unpack("ll", value)
-                waited = max(time.time() - seconds - microseconds / 1e6, 0.0)
-            elif kind == _SO_RXQ_OVFL:
-                self.kernel_drops = int.from_bytes(value, sys.byteorder)
-        return now() - waited
 
     def close(self) -> None:
         asyncio.get_running_loop().remove_reader(self._socket)

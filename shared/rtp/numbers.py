@@ -23,7 +23,9 @@ def may_be_rtcp(data: bytes) -> bool:
 
 def is_rtcp(data: bytes) -> bool:
     """The lengths of its parts also add up to the datagram's (RFC 3550 A.2). Those of SRTCP do not."""
+    if not may_be_rtcp(data):
+        return False
     at = 0
     while may_be_rtcp(data[at : at + 4]):
         at += 4 + 4 * int.from_bytes(data[at + 2 : at + 4])
-    return 0 < at == len(data)
+    return at == len(data)

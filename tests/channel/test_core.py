@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from channel.core import MEMORY_LIMITS, DeliveredPacket
+from channel.core import DeliveredPacket
+from channel.flow import MEMORY_LIMITS
 from channel.route import Route
 from shared.errors import UsageError
 from tests.channel.harness import channel_with, drain, missing, number, packet, run
@@ -15,7 +16,7 @@ ROUGH = {"loss": "10%", "burst": 3, "ber": "1e-3", "duplicate": "5%"}
 def test_a_clean_channel_delivers_at_once_and_in_order():
     channel = channel_with()
     sent = [DeliveredPacket(5.0, packet(index), route) for index, route in enumerate([*Route, *Route])]
-    for time, data, route in sent:
+    for time, data, route, _ in sent:
         channel.send(data, time, route)
     assert channel.next_deadline == 5.0
     assert channel.poll(5.0) == sent
@@ -68,6 +69,52 @@ def test_the_return_path_has_its_own_settings(return_delay, expected):
     deliveries = run(channel, 50, route=Route.RETURN)
     assert [d.time - number(d) / 1000 for d in deliveries] == pytest.approx([expected] * 50)
     assert run(channel_with(return_loss="100%"), 50, route=Route.RETURN) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "counter", "expected"),
+    [
+        ("loss", "10%", "lost", 200),
+        ("loss_pattern", "0001", "lost", 500),
+        ("ber", "1e-3", "flipped_bits", 2000 * 88 * 8 / 1000),
+        ("ber_pattern", "1" + "0" * 703, "flipped_bits", 2000),
+        ("duplicate", "10%", "duplicated", 200),
+        # Half of what is offered passes, and the queue takes 300 ms more.
+        ("capacity", "512k", "queue_drops", 1000 - 150),
+        ("trace", "25", "queue_drops", 2000 - 2300 * 1500 / 25 / 128),
+    ],
+)
+def test_each_impairment_serves_either_direction_alone(name, value, counter, expected, tmp_path):
+    if name.endswith(("pattern", "trace")):
+        (tmp_path / "file").write_text(value)
+        value = str(tmp_path / "file")
+    for key, impaired in ((name, Route.MEDIA), (f"return_{name}", Route.RETURN)):
+        for route in (Route.MEDIA, Route.RETURN):
+            channel = channel_with(**{key: value})
+            run(channel, 2000, route=route)
+            count = channel.statistics()[route][counter]
+            assert count == (pytest.approx(expected, rel=0.15) if route is impaired else 0)
+
+
+def test_the_two_directions_draw_apart_and_do_not_move_each_other():
+    settings = {"loss": "10%", "duplicate": "10%", "ber": "1e-3"}
+    both = settings | {f"return_{name}": value for name, value in settings.items()}
+    channel = channel_with(**both)
+    for index in range(300):
+        for route in (Route.MEDIA, Route.RETURN):
+            channel.send(packet(index), index * 0.001, route, client=index)
+    deliveries = drain(channel)
+    forward, back = ([d.data for d in deliveries if d.route is one] for one in (Route.MEDIA, Route.RETURN))
+    assert forward == [d.data for d in run(channel_with(**settings), 300)] != back
+    assert all(d.client == number(d) for d in deliveries)
+
+
+@pytest.mark.parametrize("first", [b"\x47", b"\x1f", b"\xff"])
+def test_bit_errors_spare_nothing_of_what_is_not_rtp(first):
+    channel, datagram = channel_with(ber="50%"), first + b"\xff" * 39
+    for _ in range(100):
+        channel.send(datagram, 0.0, Route.MEDIA)
+    assert channel.statistics()["media"]["flipped_bits"] == pytest.approx(100 * 40 * 4, rel=0.03)
 
 
 @pytest.mark.parametrize(("delay", "low", "high"), [("50ms", 0.03, 0.07), ("0ms", 0, 0.04)])

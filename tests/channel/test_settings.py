@@ -38,7 +38,7 @@ def test_bad_values_are_refused(values, message):
 
 def test_no_file_is_live():
     files = [option for option in ChannelSettings.options().values() if option.kind is FILE]
-    assert [option.live for option in files] == [False] * 4
+    assert [option.live for option in files] == [False] * 7
 
 
 def test_the_channel_starts_without_numpy():

@@ -9,6 +9,7 @@ import sys
 USUAL = (
     "h263",
     "h264",
+    "decode",
     "concealment",
     "detection",
     "erec",

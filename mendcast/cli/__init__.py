@@ -63,11 +63,15 @@ def _leave(status: int) -> NoReturn:
     sys.exit(status)
 
 
-def main() -> NoReturn:
+def tune_interpreter() -> None:
     # Nothing here gains from BLAS threads, and starting them takes time from the other daemons.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing and compiling make many objects and little garbage.
     gc.set_threshold(50_000)
+
+
+def main() -> NoReturn:
+    tune_interpreter()
     log = logging.getLogger("mendcast")
     log.addHandler(_ToStandardError())
     log.setLevel(logging.INFO)

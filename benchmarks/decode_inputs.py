@@ -78,7 +78,17 @@ def make_inputs(clip: str, folder: Path) -> Iterator[DecodeInput]:
 
     def coded(name: str, footage: _Footage, *options: str) -> Path:
         once, path = folder / f"once-{name}", folder / name
-        sampling = ["-an", "-r", _FPS, "-s", footage.size, "-pix_fmt", "yuv420p", "-frames:v", footage.pictures]
+        sampling = [
+            "-an",
+            "-r",
+            _FPS,
+            "-s",
+            footage.size,
+            "-pix_fmt",
+            "yuv420p",
+            "-frames:v",
+            footage.pictures,
+        ]
         _run_ffmpeg("-stream_loop", -1, "-i", clip, *sampling, *options, "-f", _MUXERS[path.suffix], once)
         if path.suffix == ".mp4":
             _run_ffmpeg("-stream_loop", footage.repeats - 1, "-i", once, "-c", "copy", path)
@@ -102,7 +112,9 @@ def make_inputs(clip: str, folder: Path) -> Iterator[DecodeInput]:
     in_band, by_rows = "repeat-headers=1", "bitrate=500:slice-max-mbs=22"
     gobs = coded("gobs.263", _CIF, "-c:v", "h263", "-b:v", "500k", "-g", "300", "-ps", "1")
     yield as_file("H.263 CIF, GOB headers, raw", gobs)
-    yield as_file("H.264 CIF Baseline, a slice a row, raw", coded("rows.264", _CIF, *_x264("baseline", by_rows)))
+    yield as_file(
+        "H.264 CIF Baseline, a slice a row, raw", coded("rows.264", _CIF, *_x264("baseline", by_rows))
+    )
     yield as_file("H.264 CIF High, a slice a row, MP4", coded("rows.mp4", _CIF, *_x264("high", by_rows)))
     cif = coded("cif.mp4", _CIF, *_x264("high", f"bitrate=500:{in_band}"))
     yield as_file("H.264 CIF High, MP4", cif)

@@ -102,9 +102,10 @@ class _Videos:
         self._videos.append(_VideoRecording(self._stack.enter_context(open_output(name, DEFAULT_FPS))))
 
     def add(self, score: FrameScore) -> None:
-        for view, picture in enumerate(
-            views_of(score.picture, score.views if VIEW_NUMBER in self._name else 1)
-        ):
+        if VIEW_NUMBER not in self._name:
+            self._videos[0].add(score)
+            return
+        for view, picture in enumerate(views_of(score.picture, score.views)):
             if view == len(self._videos):
                 self._open_next()
             self._videos[view].add(replace(score, picture=picture))

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from operator import add
 from statistics import fmean
 from typing import Any
 
@@ -18,6 +19,8 @@ from receiver.repair.damage import Status
 from shared.codecs.multiview import views_of
 from shared.video.description import PLAIN, VideoDescription
 from shared.video.picture import Picture, Plane
+
+_STATUSES = len(Status)
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,7 @@ class Scorer:
         self._quality = _MeanQuality()
         self._views: defaultdict[int, _MeanQuality] = defaultdict(_MeanQuality)
         self._states: Counter[FrameState] = Counter()
-        self._macroblocks = np.zeros(len(Status), np.int64)
+        self._macroblocks = [0] * _STATUSES
         self._freezes = Freezes()
         self._latency = LatencySummary()
         self._clocks_differ = False
@@ -97,7 +100,7 @@ class Scorer:
             time=shown.media_time,
             state=shown.state,
             intra=decoded is not None and decoded.intra and shown.state is not FrameState.LOST,
-            macroblocks=tuple(np.bincount(status, minlength=len(Status)).tolist()),
+            macroblocks=tuple(np.bincount(status, minlength=_STATUSES).tolist()),
             psnr_y=fmean(psnrs) if psnrs else None,
             ssim_y=fmean(ssims) if ssims else None,
             latency=self._time(shown, started, displayed),
@@ -117,7 +120,7 @@ class Scorer:
     def _count(self, score: FrameScore) -> None:
         self.frames += 1
         self._states[score.state] += 1
-        self._macroblocks += score.macroblocks
+        self._macroblocks = [*map(add, self._macroblocks, score.macroblocks)]
         if score.psnr_y is not None and score.ssim_y is not None:
             self._quality.add(score.psnr_y, score.ssim_y)
         if score.views > 1:
@@ -150,5 +153,5 @@ class Scorer:
             "frozen_s": round(self._freezes.seconds, 3),
             "latency_ms": self._latency.report(),
             "pictures": {state.value: self._states[state] for state in FrameState},
-            "macroblocks": {status.name.lower(): int(self._macroblocks[status]) for status in Status},
+            "macroblocks": {status.name.lower(): self._macroblocks[status] for status in Status},
         }

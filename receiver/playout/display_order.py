@@ -27,6 +27,7 @@ class DisplayOrder:
         self._restarts = 0
         self._times: deque[float] = deque(maxlen=_MAX_DEPTH)
         #: For the latest pictures that were decoded after later ones: their number, and after how many.
+        #: Only those deeper than all since are kept, so the first is the deepest.
         self._depths: deque[tuple[int, int]] = deque()
         self._count = 0
         #: By tag: the sort keys of the pictures not yet shown, and those that the decoder has given.
@@ -48,7 +49,9 @@ class DisplayOrder:
             self._restarts += 1
             self._times.clear()
         self._count += 1
-        if depth := sum(earlier > time for earlier in self._times):
+        if depth := len([earlier for earlier in self._times if earlier > time]):
+            while self._depths and self._depths[-1][1] <= depth:
+                self._depths.pop()
             self._depths.append((self._count, depth))
         if self._depths and self._depths[0][0] < self._count - _DEPTHS_KEPT:
             self._depths.popleft()
@@ -60,7 +63,7 @@ class DisplayOrder:
         for decoded, unit in pairs:
             self._decoded[decoded.tag] = decoded, unit
             self._places.setdefault(decoded.tag, (self._restarts, self._time_of(unit)))
-        depth = 0 if is_last else max((depth for _, depth in self._depths), default=0)
+        depth = self._depths[0][1] if self._depths and not is_last else 0
         due = []
         while len(self._places) > depth:
             tag = min(self._places, key=self._places.__getitem__)

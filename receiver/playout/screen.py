@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from fractions import Fraction
 
+import numpy as np
+
 from receiver.codecs.interface import Decoded
 from receiver.playout.display_order import MAX_REORDERING
 from receiver.playout.gaps import Gaps
@@ -54,9 +56,10 @@ class Shown:
 
 
 def state_of(decoded: Decoded) -> FrameState:
-    if not decoded.status.any():
+    damaged = np.count_nonzero(decoded.status)
+    if not damaged:
         return FrameState.INTACT
-    return FrameState.LOST if decoded.status.all() else FrameState.CONCEALED
+    return FrameState.LOST if damaged == decoded.status.size else FrameState.CONCEALED
 
 
 class Screen:
@@ -94,7 +97,8 @@ class Screen:
                 )
                 return
         elif self._info.timing is Timing.UNTIMED:
-            time = float(self._next_frame / (self._fps or DEFAULT_FPS))
+            ticks, seconds = (self._fps or DEFAULT_FPS).as_integer_ratio()
+            time = self._next_frame * seconds / ticks
         elif self._time is not None and time > self._time:
             yield from map(self._repeat, self.gaps.to_repeat(self._time, time))
         elif self._time is not None and self._time - time < MAX_REORDERING:

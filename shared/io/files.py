@@ -31,12 +31,16 @@ def check_file(path: FileName) -> None:
         raise MendcastError(f"{path} is empty")
 
 
+def _cannot_write(path: FileName, error: OSError) -> MendcastError:
+    return MendcastError(f"cannot write {path}: {error.strerror or error}")
+
+
 @contextmanager
 def _writing(path: FileName) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise MendcastError(f"cannot write {path}: {error.strerror or error}") from None
+        raise _cannot_write(path, error) from None
 
 
 class _ReportingFile(io.FileIO):
@@ -52,8 +56,10 @@ class _ReportingFile(io.FileIO):
         return not self._is_inherited and super().seekable()
 
     def write(self, data: Any) -> int:
-        with _writing(self._shown):
+        try:
             return super().write(data)
+        except OSError as error:
+            raise _cannot_write(self._shown, error) from None
 
 
 @contextmanager

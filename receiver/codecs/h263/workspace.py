@@ -36,9 +36,9 @@ class Received(NamedTuple):
     @classmethod
     def of(cls, coded: CodedPicture) -> "Received":
         parts = [unit.data for unit in coded.units]
-        sizes = np.fromiter(map(len, parts), np.int64, len(parts))
-        if truncated := [index for index, unit in enumerate(coded.units) if unit.truncated]:
-            sizes[truncated] *= -1
+        sizes = np.array(
+            [-len(data) if truncated else len(data) for data, truncated, _ in coded.units], np.int64
+        )
         return cls(padded(b"".join(parts), _PADDING), sizes)
 
     @property

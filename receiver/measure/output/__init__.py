@@ -60,7 +60,7 @@ class VideoOutput:
             self._change_size(size, description, may_grow)
         assert self._writer is not None
         ours = self._header.description.colour
-        if description.colour.unusual_features != ours.unusual_features:
+        if description.colour != ours and description.colour.unusual_features != ours.unusual_features:
             notice(f"The stream's colours change on the way. All of {self._name} is converted to the first.")
             picture = Scaler(size, ours).scale(picture, description.colour)
         self._writer.write(picture, self._place(time))
@@ -100,7 +100,8 @@ class VideoOutput:
 
     def _place(self, time: float | None) -> Fraction:
         """The picture's time in the file."""
-        period = float(1 / self._header.fps)
+        frames, seconds = self._header.fps.as_integer_ratio()
+        period = seconds / frames
         if not self._count:
             self._origin = time or 0.0
         elif time is None or time - self._origin <= self._time:
@@ -114,7 +115,7 @@ class VideoOutput:
                 f"The frame rate varies, and {self._name} plays at a steady {1 / period:.4g} Hz. An .mp4 keeps time."
             )
         if drift <= _ROUNDING or not self._format.keeps_time:
-            return self._count / self._header.fps
+            return Fraction(self._count * seconds, frames)
         self._offbeat[0].append(self._count)
         self._offbeat[1].append(self._time)
         return Fraction(self._time)

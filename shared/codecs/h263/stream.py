@@ -4,12 +4,14 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
 
-from shared.codecs.coded import CodedPicture, Unit
+from shared.codecs.coded import CodedPicture, Unit, whole_units
 from shared.codecs.h263.header import Format, parse_header, starts_picture
 
 #: A byte-aligned picture, GOB or slice start code.
 START_CODE = re.compile(rb"\x00\x00[\x80-\xff]")
-_END_OF_SEQUENCE = re.compile(rb"\x00\x00[\xfc-\xff]")
+#: A unit's third byte holds the start code's last bit, GN, and two more bits. From here up, GN ends the sequence.
+_END_OF_SEQUENCE = 0xFC
+_PICTURE_START_CODE = b"\0\0\x80"
 #: More than the largest picture can hold. What goes beyond is dropped, so that memory stays bounded.
 _MAX_PICTURE_BYTES = 10 << 20
 _MAX_UNITS = 10_000
@@ -18,34 +20,41 @@ _MAX_UNITS = 10_000
 def read_pictures(chunks: Iterable[bytes]) -> Iterator[CodedPicture]:
     """The pictures in a byte stream, tagged from 0, with one unit for each byte-aligned start code."""
     splitter = _Splitter()
-    units: list[Unit] = []
+    units: list[bytes] = []
+    before_last = last = _PICTURE_START_CODE
     tag = size = 0
-    for data, following in pairwise(chain(_split_at_start_codes(chunks), [b""])):
-        if splitter.opens_picture(data, following) and units:
-            yield CodedPicture(tuple(units), tag)
-            units, tag, size = [], tag + 1, 0
+    for data, following in pairwise(chain(chain.from_iterable(_split_at_start_codes(chunks)), [b""])):
+        # No picture opens where GN rises, which settles nearly all units at a glance.
+        if data[2] >> 2 <= last[2] >> 2 and splitter.opens_picture((before_last, last), data, following):
+            if units:
+                yield CodedPicture(whole_units(units), tag)
+                units, tag, size = [], tag + 1, 0
+            last = data
+        before_last, last = last, data
         size += len(data)
         if size <= _MAX_PICTURE_BYTES and len(units) < _MAX_UNITS:
-            units.append(Unit(data))
+            units.append(data)
     if units:
-        yield CodedPicture(tuple(units), tag)
+        yield CodedPicture(whole_units(units), tag)
 
 
-def _split_at_start_codes(chunks: Iterable[bytes]) -> Iterator[bytes]:
+def _split_at_start_codes(chunks: Iterable[bytes]) -> Iterator[list[bytes]]:
+    """The units that each chunk completes."""
     pending = bytearray()
     for chunk in chunks:
         searched = max(len(pending) - 2, 1)
         pending += chunk
-        cuts = [0, *(match.start() for match in START_CODE.finditer(pending, searched))]
-        yield from (bytes(pending[start:end]) for start, end in pairwise(cuts) if _is_unit(pending, start))
+        cuts = [0, *map(re.Match.start, START_CODE.finditer(pending, searched))]
+        yield _units_between(bytes(pending[: cuts[-1]]), cuts)
         del pending[: cuts[-1]]
         del pending[_MAX_PICTURE_BYTES - 2 : -2]
-    if _is_unit(pending, 0):
-        yield bytes(pending)
+    yield _units_between(bytes(pending), [0, len(pending)])
 
 
-def _is_unit(data: bytearray, start: int) -> bool:
-    return bool(START_CODE.match(data, start)) and not _END_OF_SEQUENCE.match(data, start)
+def _units_between(data: bytes, cuts: list[int]) -> list[bytes]:
+    """All cuts but the first and the last are at start codes."""
+    spans = pairwise(cuts if START_CODE.match(data) else cuts[1:])
+    return [data[start:end] for start, end in spans if data[start + 2] < _END_OF_SEQUENCE]
 
 
 class _Splitter:
@@ -56,24 +65,22 @@ class _Splitter:
 
     def __init__(self) -> None:
         self._format: Format | None = None
-        self._last = self._before_last = 0
 
-    def opens_picture(self, data: bytes, following: bytes) -> bool:
-        place, next_place = self._place(data), self._place(following)
+    def opens_picture(self, earlier: tuple[bytes, bytes], data: bytes, following: bytes) -> bool:
+        """`earlier` are the two units before `data`, or one twice if that opened a picture."""
         if starts_picture(data):
-            opens = self._is_header(data, next_place)
-        else:
-            earlier = self._before_last, self._last
-            opens = place <= min(earlier) and place < next_place <= max(earlier)
-        self._before_last, self._last = place if opens else self._last, place
-        return opens
+            return self._is_header(earlier[1], data, following)
+        place, places = self._place(data), [*map(self._place, earlier)]
+        return place <= min(places) and place < self._place(following) <= max(places)
 
-    def _is_header(self, data: bytes, next_place: int) -> bool:
+    def _is_header(self, last: bytes, data: bytes, following: bytes) -> bool:
         """Whether this is more than a GOB header whose number was hit."""
         header = parse_header(data, self._format)
         if header is None or header.unsupported:
-            return 0 < next_place <= self._last if self._last else next_place <= 1
-        if self._format and header.format != self._format and next_place == self._last + 2:
+            last_place, next_place = self._place(last), self._place(following)
+            return 0 < next_place <= last_place if last_place else next_place <= 1
+        is_new_format = self._format and header.format != self._format
+        if is_new_format and self._place(following) == self._place(last) + 2:
             return False
         self._format = header.format
         return True
@@ -100,4 +107,4 @@ class H263SampleReader:
 
     def read(self, sample: bytes) -> tuple[list[Unit], bool]:
         """The units that can be found, and whether the sample was well formed."""
-        return [Unit(data) for data in _split_at_start_codes([sample])], starts_picture(sample)
+        return [*whole_units(chain(*_split_at_start_codes([sample])))], starts_picture(sample)

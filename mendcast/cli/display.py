@@ -18,6 +18,18 @@ def _quality(figures: Figures) -> str | None:
     return f"PSNR {psnr:.2f} dB, SSIM {figures['ssim_y']:.4f} (luma){part}"
 
 
+def _pairing(figures: Figures) -> str | None:
+    paired, skipped = figures.get("psnr_y_paired"), figures.get("skipped")
+    if paired is None or (paired == figures["psnr_y"] and not skipped):
+        return None
+    return f"PSNR {paired:.2f} dB against the frames that the pictures show; {skipped} frames skipped"
+
+
+def _stamps(figures: Figures) -> str | None:
+    stamps = figures.get("stamps")
+    return stamps and f"{stamps['read']} read, and left out of the scores"
+
+
 def _views(figures: Figures) -> str:
     return ", ".join(f"{view['psnr_y']:.2f} dB" for view in figures.get("views", ()))
 
@@ -63,7 +75,12 @@ def _latency(figures: Figures) -> str | None:
     latency = figures.get("latency_ms", {})
     if latency.get("p50") is None:
         return None
-    stages = ", ".join(f"{name} {values['p50']:.1f}" for name, values in latency["stages"].items())
+    medians = {name: values["p50"] for name, values in latency["stages"].items()}
+    stages = ", ".join(f"{name} {median:.1f}" for name, median in medians.items() if median is not None)
+    if medians["encode"] is None:
+        stages = (
+            f"from the stamps; of that, {stages}" if stages else "from the stamps to the packets' arrival"
+        )
     clock = figures.get("clock")
     offset = f"; clock offset {clock['offset_ms']:.1f} +/- {clock['uncertainty_ms']:.1f} ms" if clock else ""
     shown_offset = offset if clock and clock["offset_ms"] else ""
@@ -108,6 +125,8 @@ _LINES = {
     "stream": _stream,
     "frames": _pictures,
     "quality": _quality,
+    "paired": _pairing,
+    "stamps": _stamps,
     "damage": _detection,
     "views": _views,
     "packets": _packets,

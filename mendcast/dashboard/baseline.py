@@ -108,7 +108,7 @@ class _BaselinePlayback:
             if shown.media_time >= pane.shown.media_time:
                 receivers.popleft()
             if shown.media_time == pane.shown.media_time:
-                baseline = ReceiverPane.scored(shown, concealment, score.source)
+                baseline = ReceiverPane.scored(shown, concealment, score.source, score.stamp_rows)
                 yield Comparison(score.frame, score.intra, score.source, baseline, pane), score
         for unpaired in (ours, receivers):
             if len(unpaired) > _MOST_UNPAIRED:

@@ -29,9 +29,11 @@ class ReceiverPane:
     view_psnr: tuple[float, ...]
 
     @classmethod
-    def scored(cls, shown: Shown, concealment: Concealment, source: Picture | None) -> "ReceiverPane":
+    def scored(
+        cls, shown: Shown, concealment: Concealment, source: Picture | None, stamp_rows: int = 0
+    ) -> "ReceiverPane":
         fits = source is not None and source.y.shape == shown.picture.y.shape
-        return cls(shown, concealment, by_view(psnr, shown, source) if fits else ())
+        return cls(shown, concealment, by_view(psnr, shown, source, stamp_rows) if fits else ())
 
     @property
     def psnr(self) -> float | None:

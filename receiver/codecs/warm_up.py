@@ -9,7 +9,7 @@ import numpy as np
 
 from receiver.codecs.erec.sample import sample_pictures
 from receiver.codecs.factory import make_decoder
-from receiver.measure.quality import psnr, ssim
+from receiver.measure.quality import block_errors, psnr, ssim
 from receiver.repair.damage import Concealer, Damage
 from receiver.settings import RepairSettings
 from shared.codecs.coded import CodedPicture
@@ -75,3 +75,4 @@ def warm_up(name: str, settings: RepairSettings) -> None:
         for decoded in decoder.decode(coded):
             psnr(decoded.picture.y, decoded.picture.y)
             ssim(decoded.picture.y, decoded.picture.y)
+            block_errors(decoded.picture.y, decoded.picture.y)

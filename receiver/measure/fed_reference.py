@@ -7,13 +7,13 @@ import threading
 from collections.abc import Iterator
 from http import HTTPStatus
 
-from receiver.measure.reference import SourceFinder
+from receiver.measure.pairing.clues import Clues
+from receiver.measure.reference import Pair, SourceFinder
 from receiver.playout.screen import Shown
 from shared.io import udp
 from shared.io.reference_feed import CONTENT_TYPE, PATH, FrameId, ReferenceFrame, read_frame
 from shared.notices import notice
 from shared.settings.values import Address
-from shared.video.picture import Picture
 
 #: Bytes of pictures that wait for their frames to be shown: 29 s of CIF at 30 Hz, or 3 s of 720p.
 _MOST_BYTES = 128 << 20
@@ -57,12 +57,12 @@ class FedReference:
         if self._fallback is not None:
             self._fallback.restart()
 
-    def source_of(self, shown: Shown) -> Picture | None:
+    def pair(self, shown: Shown, clues: Clues) -> Pair | None:
         frame = self._take(shown)
         if frame is not None and frame.picture.y.shape == shown.picture.y.shape:
-            return frame.picture
+            return Pair(frame.picture)
         if self._has_no_feed and self._fallback is not None:
-            return self._fallback.source_of(shown)
+            return self._fallback.pair(shown, clues)
         notice(f"Some frames are not scored: the reference feed at {self._sender} {self._trouble}.")
         return None
 

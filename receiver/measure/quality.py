@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from shared.kernels.jit import inline, kernel, routine
 from shared.kernels.pointer import Pointer, pointer
-from shared.kernels.vector import X4, X32, convert, load, store, total
+from shared.kernels.vector import X4, X16, X32, convert, load, splat, store, total
 from shared.kernels.vector_type import Vector
 from shared.video.picture import Plane
 
@@ -41,6 +41,14 @@ def ssim(a: Plane, b: Plane) -> float:
     return _mean_similarity(*_flattened(a), *_flattened(b), a.shape[0], a.shape[1], sums)
 
 
+def block_errors(a: Plane, b: Plane) -> NDArray[np.int32]:
+    """The sum of squared differences in each whole block of 16x16, indexed [row, column]."""
+    _check_shapes(a, b, 1)
+    errors = np.empty((a.shape[0] // 16, a.shape[1] // 16), np.int32)
+    _block_errors(*_flattened(a), *_flattened(b), errors)
+    return errors
+
+
 def _check_shapes(a: Plane, b: Plane, smallest: int) -> None:
     if a.shape != b.shape or min(a.shape) < smallest or not a.dtype == b.dtype == np.uint8:
         raise ValueError(f"cannot compare planes of {a.shape} {a.dtype} and {b.shape} {b.dtype}")
@@ -66,6 +74,23 @@ def _squared_error(a: Plane, a_stride: int, b: Plane, b_stride: int, height: int
         for x in range(whole, width):
             error += (a_row[x] - b_row[x]) * (a_row[x] - b_row[x])
     return error
+
+
+@kernel
+def _block_errors(a: Plane, a_stride: int, b: Plane, b_stride: int, errors: NDArray[np.int32]) -> None:
+    for row in range(errors.shape[0]):
+        for column in range(errors.shape[1]):
+            ours, theirs = (
+                pointer(a) + 16 * (row * a_stride + column),
+                pointer(b) + 16 * (row * b_stride + column),
+            )
+            squares = splat(0, np.int32, X16)
+            for y in range(16):
+                difference = convert(load(ours + y * a_stride, X16), np.int32) - convert(
+                    load(theirs + y * b_stride, X16), np.int32
+                )
+                squares += difference * difference
+            errors[row, column] = total(squares)
 
 
 @routine

@@ -12,13 +12,16 @@ import numpy as np
 
 from receiver.measure.freezes import Freezes
 from receiver.measure.latency import Latency, LatencySummary
+from receiver.measure.pairing.clues import ClueFinder
 from receiver.measure.quality import psnr, ssim
-from receiver.measure.reference import SourceFinder
+from receiver.measure.reference import Pair, SourceFinder
+from receiver.measure.stamp_latency import StampClock
 from receiver.playout.screen import FrameState, Shown
 from receiver.repair.damage import Status
 from shared.codecs.multiview import views_of
 from shared.video.description import PLAIN, VideoDescription
 from shared.video.picture import Picture, Plane
+from shared.video.stamp import Stamp
 
 _STATUSES = len(Status)
 
@@ -48,15 +51,20 @@ class FrameScore:
     description: VideoDescription = PLAIN
     #: The stream's nominal frame rate, if it has one that can be trusted.
     fps: Fraction | None = None
+    #: The picture's stamp, if it could be read, and the rows at the top that the scores leave out for stamps.
+    stamp: Stamp | None = None
+    stamp_rows: int = 0
+    #: Against the frame that the picture shows, where that was looked for. If it is frozen, that is not `source`.
+    psnr_y_paired: float | None = None
 
 
 def by_view(
-    metric: Callable[[Plane, Plane], float], shown: Shown, source: Picture | None
+    metric: Callable[[Plane, Plane], float], shown: Shown, source: Picture | None, top: int = 0
 ) -> tuple[float, ...]:
     if source is None:
         return ()
     pairs = zip(views_of(shown.picture, shown.views), views_of(source, shown.views), strict=True)
-    return tuple(metric(picture.y, original.y) for picture, original in pairs)
+    return tuple(metric(picture.y[top:], original.y[top:]) for picture, original in pairs)
 
 
 class _MeanQuality:
@@ -72,6 +80,25 @@ class _MeanQuality:
         return {"psnr_y": round(self._psnr / self.count, 4), "ssim_y": round(self._ssim / self.count, 5)}
 
 
+class _PairingSummary:
+    """Of the pictures whose frames had to be looked for."""
+
+    def __init__(self) -> None:
+        self._paired = self._unpaired = self._skipped = 0
+        self._psnr = 0.0
+
+    def add(self, pair: Pair, psnr_y: float | None) -> None:
+        self._skipped += pair.skipped
+        self._paired, self._unpaired = self._paired + (psnr_y is not None), self._unpaired + (psnr_y is None)
+        self._psnr += psnr_y or 0.0
+
+    def report(self) -> dict[str, Any]:
+        if not self._paired + self._unpaired:
+            return {}
+        mean = round(self._psnr / self._paired, 4) if self._paired else None
+        return {"psnr_y_paired": mean, "skipped": self._skipped, "unpaired": self._unpaired}
+
+
 class Scorer:
     def __init__(self, reference: SourceFinder | None) -> None:
         self.frames = 0
@@ -83,18 +110,28 @@ class Scorer:
         self._freezes = Freezes()
         self._latency = LatencySummary()
         self._clocks_differ = False
+        self._clues, self._pairing, self._stamps = ClueFinder(), _PairingSummary(), StampClock()
+        self._last_arrival = 0.0
 
     def restart(self) -> None:
         """A new stream has begun."""
+        self._clues = ClueFinder()
         if self._reference is not None:
             self._reference.restart()
 
     def score(self, shown: Shown, started: float | None = None, displayed: float | None = None) -> FrameScore:
         """`started` and `displayed` enclose the picture's decoding. Without them, nothing is timed."""
-        source = self._reference.source_of(shown) if self._reference else None
+        clues = self._clues.clues_of(shown)
+        pair = self._reference.pair(shown, clues) if self._reference else None
+        source, top = pair.source if pair else None, clues.stamp_rows
         decoded = shown.decoded
         status = decoded.status.ravel() if decoded else np.zeros(0, np.uint8)
-        psnrs, ssims = by_view(psnr, shown, source), by_view(ssim, shown, source)
+        psnrs, ssims = by_view(psnr, shown, source, top), by_view(ssim, shown, source, top)
+        paired = None
+        if pair is not None and pair.was_searched:
+            of_shown = psnrs if pair.shown is source else by_view(psnr, shown, pair.shown, top)
+            paired = fmean(of_shown) if of_shown else None
+            self._pairing.add(pair, paired)
         score = FrameScore(
             frame=self.frames if shown.frame is None else shown.frame,
             time=shown.media_time,
@@ -103,7 +140,7 @@ class Scorer:
             macroblocks=tuple(np.bincount(status, minlength=_STATUSES).tolist()),
             psnr_y=fmean(psnrs) if psnrs else None,
             ssim_y=fmean(ssims) if ssims else None,
-            latency=self._time(shown, started, displayed),
+            latency=self._time(shown, clues.stamp, started, displayed),
             picture=shown.picture,
             source=source,
             views=shown.views,
@@ -111,6 +148,9 @@ class Scorer:
             view_ssim_y=ssims,
             description=shown.description,
             fps=shown.nominal_fps,
+            stamp=clues.stamp,
+            stamp_rows=top,
+            psnr_y_paired=paired,
         )
         self._count(score)
         has_new_data = shown.state in (FrameState.INTACT, FrameState.CONCEALED)
@@ -127,16 +167,24 @@ class Scorer:
             for view, scores in enumerate(zip(score.view_psnr_y, score.view_ssim_y, strict=True)):
                 self._views[view].add(*scores)
 
-    def _time(self, shown: Shown, started: float | None, displayed: float | None) -> Latency:
-        if started is None or displayed is None or shown.state is FrameState.LOST:
-            return Latency()
-        if shown.unit is None or shown.unit.arrived is None:
+    def _time(
+        self, shown: Shown, stamp: Stamp | None, started: float | None, displayed: float | None
+    ) -> Latency:
+        if shown.state is FrameState.LOST or shown.unit is None or shown.unit.arrived is None:
+            self._stamps.latency(stamp, None)
             return Latency()
         capture = shown.unit.capture
+        # In a capture that is not played in time, a picture counts as displayed once it and those before it are in.
+        self._last_arrival = max(self._last_arrival, shown.unit.arrived)
+        stamped = self._stamps.latency(stamp, None if capture else displayed or self._last_arrival)
+        if started is None or displayed is None:
+            self._latency.add(Latency(stamped))
+            return Latency(stamped)
         if capture is not None and capture.clock_offset and not self._clocks_differ:
             # The figures so far assumed that the clocks agree.
             self._clocks_differ, self._latency = True, LatencySummary()
         latency = Latency.of(shown.unit, started, displayed)
+        latency = latency if stamped is None else latency._replace(total=stamped)
         self._latency.add(latency)
         self._freezes.note_picture(displayed)
         return latency
@@ -148,7 +196,13 @@ class Scorer:
             "frames": self.frames,
             "scored": self._quality.count,
             **self._quality.report(),
+            **self._pairing.report(),
             **({"views": views} if views else {}),
+            **(
+                {"stamps": {"read": self._stamps.read, "timed": self._stamps.timed}}
+                if self._stamps.read
+                else {}
+            ),
             "freezes": self._freezes.count,
             "frozen_s": round(self._freezes.seconds, 3),
             "latency_ms": self._latency.report(),

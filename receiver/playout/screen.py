@@ -53,6 +53,8 @@ class Shown:
     nominal_fps: Fraction | None = None
     #: Of a numbered stream.
     ssrc: int | None = None
+    #: `frame` only counts a file's pictures, which need not be the source's frames in turn.
+    is_counted: bool = False
 
 
 def state_of(decoded: Decoded) -> FrameState:
@@ -156,6 +158,7 @@ class Screen:
             self._description,
             nominal_fps,
             self._info.ssrc,
+            is_counted=self._info.is_counted,
         )
 
 

@@ -80,7 +80,7 @@ def test_the_receiver_keeps_only_so_many_pictures(monkeypatch):
     monkeypatch.setattr(fed_reference, "_MOST_BYTES", 3 * len(picture.to_i420()))
     for frame in range(5):
         reference._add(ReferenceFrame(FrameId(1, frame), picture))
-    found = [reference.source_of(Shown(picture, FrameState.REPEATED, 0, n, None, ssrc=1)) for n in range(5)]
+    found = [reference.pair(Shown(picture, FrameState.REPEATED, 0, n, None, ssrc=1), None) for n in range(5)]
     assert [one is not None for one in found] == [False, False, True, True, True]
 
 

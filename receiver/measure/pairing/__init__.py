@@ -1,0 +1,1 @@
+"""Finding the source frame that a picture shows, in video whose frames are not numbered."""

@@ -1,0 +1,52 @@
+"""What a stream's pictures tell of themselves: their stamps, and which of their blocks can be trusted."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from receiver.measure.pairing.likeness import BlockMask, blocks_below
+from receiver.playout.screen import Shown
+from shared.video.frames import MACROBLOCK
+from shared.video.stamp import Stamp, read_stamp, stamp_rows
+
+
+class Clues(NamedTuple):
+    #: The picture's place in its stream, from 0.
+    number: int
+    stamp: Stamp | None
+    #: The rows at the top that a stamp spoils, whether or not this picture's can be read.
+    stamp_rows: int
+    #: The blocks below those that came intact in an I picture, and have not been concealed since.
+    sound: BlockMask
+    #: Pictures that were damaged since all blocks were sound. Each may leave the content further behind.
+    damaged: int
+
+
+class ClueFinder:
+    """It must be given every picture of a stream, also those that are not scored."""
+
+    def __init__(self) -> None:
+        self._number, self._damaged = -1, 0
+        self._is_stamped = False
+        self._sound: BlockMask = np.zeros((0, 0), bool)
+
+    def clues_of(self, shown: Shown) -> Clues:
+        self._number += 1
+        luma, decoded = shown.picture.y, shown.decoded
+        intact = blocks_below(0, luma)
+        if decoded is None or self._sound.shape != intact.shape:
+            self._sound = ~intact
+        stamp = None
+        if decoded is not None:
+            if decoded.status.any():
+                status = decoded.status[: intact.shape[0], : intact.shape[1]]
+                intact = status == 0 if status.shape == intact.shape else ~intact
+            self._sound = intact if decoded.intra else self._sound & intact
+            stamp = read_stamp(luma) if shown.views == 1 else None
+        self._damaged = 0 if self._sound.all() else self._damaged + (decoded is None or not intact.all())
+        self._is_stamped |= stamp is not None
+        rows = stamp_rows(luma.shape[0]) if self._is_stamped and luma.shape[0] >= 2 * MACROBLOCK else 0
+        if not intact[: rows // MACROBLOCK].all():
+            # Concealment may have copied an earlier picture's stamp.
+            stamp = None
+        return Clues(self._number, stamp, rows, self._sound & blocks_below(rows, luma), self._damaged)

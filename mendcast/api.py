@@ -16,13 +16,16 @@ from mendcast.overwriting import refuse_overwriting
 from mendcast.references import open_reference
 from mendcast.results import Result, summary
 from mendcast.simulation import Simulation
+from mendcast.spooling import as_file
 from receiver.measure.recording import recording
 from receiver.measure.scorer import FrameScore, Scorer
-from sender.feed import open_for_sending, with_codec_for
+from sender.feed import ending_on_interrupt, open_for_sending, with_codec_for
 from sender.settings import CodingSettings
+from sender.sources import Source
 from shared.codecs.records import codec_by_suffix
 from shared.io.coded_file import open_coded
 from shared.io.files import FileName
+from shared.io.passwords import hidden
 from shared.notices import gathering, notice
 from shared.video.view_names import names_views
 
@@ -57,18 +60,32 @@ def simulate(
     `output` gets the video that the viewer saw, and `csv` a row for each frame. `on_frame` is called with
     each frame's picture and scores. `capture` gets the packets that arrived, as a pcap file.
     """
-    chain = ChainSettings.parse(with_codec_for(os.fspath(input), settings))
+    name = hidden(input)
+    chain = ChainSettings.parse(with_codec_for(name, settings))
     chain.sender.check_ends()
-    refuse_overwriting([input], [output, csv, capture], chain.channel)
-    source = open_for_sending(os.fspath(input), chain.sender)
-    with nullcontext() if capture is None else capturing_routes(capture) as tap:
+    refuse_overwriting([name], [output, csv, capture], chain.channel)
+    source = open_for_sending(name, chain.sender)
+    return simulate_source(name, source, chain, output, csv, capture, on_frame)
+
+
+def simulate_source(
+    name: str,
+    source: Source,
+    chain: ChainSettings,
+    output: FileName | None,
+    csv: FileName | None,
+    capture: FileName | None,
+    on_frame: FrameCallback | None,
+) -> Result:
+    """`simulate`, for an input that is open already."""
+    with ending_on_interrupt(source), nullcontext() if capture is None else capturing_routes(capture) as tap:
         simulation = Simulation(source, chain, tap=tap)
         for sentence in simulation.channel.notices:
             notice(f"Channel: {sentence}.")
         _keep(simulation.run(), output, csv, on_frame)
     if unreached := simulation.channel.unreached_changes():
         notice(unreached)
-    return Result.of(summary({"input": os.fspath(input), **chain.to_text()}, simulation.figures()))
+    return Result.of(summary({"input": name, **chain.to_text()}, simulation.figures()))
 
 
 @gathering()
@@ -86,13 +103,14 @@ def decode(
     refuse_overwriting([input, reference], [output, csv], parsed)
     named = {"input": os.fspath(input), "reference": reference and os.fspath(reference), **parsed.to_text()}
     scorer = Scorer(open_reference(reference))
-    if is_capture(input):
-        replay = Replay(input, parsed, scorer)
-        _keep(islice(replay.run(), parsed.frames), output, csv, on_frame)
-        return Result.of(summary(named, replay.figures()))
-    parsed.check_without_capture()
-    playback = FilePlayback(open_coded(input), parsed)
-    _keep(map(scorer.score, islice(playback.run(), parsed.frames)), output, csv, on_frame)
+    with as_file(input) as path:
+        if is_capture(path):
+            replay = Replay(path, parsed, scorer)
+            _keep(islice(replay.run(), parsed.frames), output, csv, on_frame)
+            return Result.of(summary(named, replay.figures()))
+        parsed.check_without_capture()
+        playback = FilePlayback(open_coded(path), parsed)
+        _keep(map(scorer.score, islice(playback.run(), parsed.frames)), output, csv, on_frame)
     return Result.of(summary(named, scorer.summary() | playback.figures()))
 
 
@@ -101,10 +119,11 @@ def encode(
     input: FileName, output: FileName, *, on_progress: Callable[[], None] = lambda: None, **settings: object
 ) -> Result:
     """Encode `input` into a raw stream or a container. `on_progress` is called after each frame."""
-    if (implied := codec_by_suffix(output)) and not names_views(os.fspath(input)):
+    name = hidden(input)
+    if (implied := codec_by_suffix(output)) and not names_views(name):
         settings = {"codec": implied.name, **settings}
-    parsed = CodingSettings.parse(with_codec_for(os.fspath(input), settings, to_file=True))
+    parsed = CodingSettings.parse(with_codec_for(name, settings, to_file=True))
     parsed.check_ends()
-    refuse_overwriting([input], [output])
-    figures = encode_file(os.fspath(input), output, parsed, on_progress)
-    return Result.of(summary({"input": os.fspath(input), **parsed.to_text()}, figures))
+    refuse_overwriting([name], [output])
+    figures = encode_file(name, output, parsed, on_progress)
+    return Result.of(summary({"input": name, **parsed.to_text()}, figures))

@@ -11,10 +11,10 @@ from mendcast.results import Summary
 from sender.core import encoder_setup
 from sender.encoders import ENCODERS
 from sender.encoders.interface import Encoder
-from sender.feed import expected_frames, open_for_sending, pictures_to_code, structure_of
+from sender.feed import ending_on_interrupt, expected_frames, open_for_sending, pictures_to_code, structure_of
 from sender.settings import CodingSettings
 from sender.sources import Source
-from sender.sources.media import MediaSource
+from sender.sources.decoded import DecodedSource
 from shared.codecs.coded import CodedPicture
 from shared.codecs.records import ByteStreamFormat, Codec
 from shared.cores import kilobits_per_second
@@ -37,7 +37,7 @@ _Write = Callable[[CodedPicture, Fraction, Fraction], None]
 def _misstates_aspect(codec: Codec, source: Source) -> bool:
     aspect = source.description.sample_aspect
     return (
-        isinstance(source, MediaSource)
+        isinstance(source, DecodedSource)
         and abs(codec.signalled_aspect(source.size, aspect) / aspect - 1) > 0.01
     )
 
@@ -119,7 +119,7 @@ def encode_file(
         raise UsageError(f"--codec {settings.codec} has no file format")
     source = open_for_sending(input, settings, None if codec.signals_colour else Colour())
     frames, size, time = 0, 0, Fraction(0)
-    with _writer(output, codec, raw, source) as write:
+    with ending_on_interrupt(source), _writer(output, codec, raw, source) as write:
         encoder = _encoder(source, output, settings)
         for picture, duration in pictures_to_code(source, settings):
             if abs(time * source.fps - frames) > 1 and Path(output).suffix.lower() not in _MP4_FAMILY:

@@ -7,6 +7,7 @@ from receiver.measure.reference import Reference
 from sender.sources import Source, open_source
 from sender.sources.raw import RAW_SUFFIXES
 from shared.io.files import FileName, check_file
+from shared.io.live_input import refuse_live
 from shared.video.size import Size
 from shared.video.view_names import names_views, split_views
 
@@ -18,6 +19,9 @@ def open_reference(name: FileName | None) -> Reference | None:
     views = split_views(text) if names_views(text) else [text]
     # Opened now so that a mistake shows at once. Raw video may first need the stream's size.
     for view in views:
+        refuse_live(
+            view, "a reference is read more than once: `receive --reference-feed` has the sender's pictures"
+        )
         if view.lower().endswith(tuple(RAW_SUFFIXES)):
             check_file(view)
         else:

@@ -12,6 +12,7 @@ from mendcast.chain_settings import ChainSettings
 from mendcast.results import Summary, chain_figures
 from receiver.core import PlayoutStep, Receiver
 from receiver.measure.detection import Audit
+from receiver.measure.kept_reference import KeptReference
 from receiver.measure.reference import Reference
 from receiver.measure.scorer import FrameScore, Scorer
 from receiver.measure.stalls import StallNotices
@@ -22,6 +23,7 @@ from sender.feed import pictures_to_code, sender_for
 from sender.packetizers.interface import SchemeFactory
 from sender.rtp.numbering import Origin
 from sender.sources import Source
+from sender.sources.ingest import IngestSource
 from shared.cores import earliest
 from shared.video.images import scale
 
@@ -60,7 +62,8 @@ class Simulation:
             self.receiver.audit = Audit()
         self._source = source
         self._tap = tap
-        self._scorer = Scorer(Reference(lambda size, fps: source, source.views))
+        self._kept = KeptReference() if isinstance(source, IngestSource) else None
+        self._scorer = Scorer(self._kept or Reference(lambda size, fps: source, source.views))
         self._stalls = StallNotices()
 
     def run(self) -> Iterator[FrameScore]:
@@ -70,7 +73,9 @@ class Simulation:
             captured, time = EPOCH + float(time), time + duration
             yield from self._advance_to(captured)
             self.now = captured
-            sent = self.sender.capture(picture, captured, duration)
+            frames, sent = self.sender.frames, self.sender.capture(picture, captured, duration)
+            if self._kept is not None and self.sender.frames > frames:
+                self._kept.add(sent.tag, scale(picture, self._source.size))
             if self.receiver.audit is not None:
                 self.receiver.audit.expect(sent)
             yield from self._step()
@@ -85,6 +90,8 @@ class Simulation:
         received = self._scorer.summary() | self.receiver.statistics()
         if self.receiver.audit is not None:
             received["detection"] = self.receiver.audit.summary()
+        if isinstance(self._source, IngestSource):
+            received["source"] = self._source.statistics()
         return chain_figures(self.sender.statistics(), {"routes": self.channel.statistics()}, received)
 
     def _next_event(self) -> float | None:
@@ -123,7 +130,8 @@ class Simulation:
                 and not self._scorer.frames <= shown.frame < self.sender.frames + _REORDERING
             ):
                 continue
-            if (shown.picture.width, shown.picture.height) != self._source.size:  # A header was damaged.
+            # A header was damaged, or a copied camera has changed its size.
+            if (shown.picture.width, shown.picture.height) != self._source.size:
                 shown = dataclasses.replace(shown, picture=scale(shown.picture, self._source.size))
             yield self._scorer.score(shown, self.now, self.now)
 

@@ -14,10 +14,12 @@ from sender.feed import (
     own_scheme,
     sender_for,
 )
-from sender.packetizers.copying import CopiedSource
+from sender.packetizers.copying import CodedSource
 from sender.packetizers.interface import Packetized
+from sender.packetizers.live_copying import LiveCopiedSource
 from sender.reference_log import ReferenceLog
 from sender.settings import SenderSettings
+from sender.sources.ingest import IngestSource
 from sender.switching import SourceSwitch
 from shared.codecs.coded import Unit
 from shared.codecs.records import Codec
@@ -54,7 +56,11 @@ class SenderDaemon(Daemon[SenderSettings]):
     ) -> None:
         """RTCP goes to `rtcp_to`, by default the port after `to`. It is multiplexed if that is `to` itself."""
         self._source = open_for_sending(input, settings)
-        settings = settings.changed({"frames": frames_within(duration, self._source, settings)})
+        self._live = self._source if isinstance(self._source, IngestSource) else None
+        #: A real-time input may stall, so its duration goes by the clock and not by a count of frames.
+        self._seconds = duration if self._live and self._live.is_real_time else None
+        if self._seconds is None:
+            settings = settings.changed({"frames": frames_within(duration, self._source, settings)})
         super().__init__(settings)
         self._to, self._sdp = to, sdp
         self._rtcp_to, self._rtcp_listen = rtcp_to or udp.next_port(to), rtcp_listen
@@ -73,7 +79,7 @@ class SenderDaemon(Daemon[SenderSettings]):
         """Pictures are kept for the reference feed only from now on, when there is an API to serve it."""
         from sender.routes import SenderRoutes
 
-        self._references = None if self.settings.copies else ReferenceLog()
+        self._references = None if self.settings.copies and not self._live else ReferenceLog()
         return SenderRoutes(self.switch, self._references).definitions()
 
     def open(self) -> None:
@@ -85,6 +91,8 @@ class SenderDaemon(Daemon[SenderSettings]):
         if needs_own_port and self._rtcp_to != self._to:
             self._media = self.bind(self._peer.local_address, self._on_arrivals)
         self.resources.callback(self._alarm.set, None)
+        if self._live is not None:
+            self.resources.callback(self._live.close)
         if self._sdp is not None:
             with replacing(self._sdp) as file:
                 file.write(self._describe().encode())
@@ -101,6 +109,8 @@ class SenderDaemon(Daemon[SenderSettings]):
     async def wind_down(self) -> None:
         if self._streaming is not None:
             if self._is_in_mid_gop:
+                if self._live is not None:
+                    self._live.close()
                 await self._streaming
             self._streaming.cancel()
         self._core.close(udp.now())
@@ -118,6 +128,7 @@ class SenderDaemon(Daemon[SenderSettings]):
     def statistics(self) -> dict[str, Any]:
         return {
             **self._core.statistics(),
+            "codec": self._codec.name,
             "target_kbps": self._core.bitrate / 1000 if self.settings.qp is None else None,
             "source": self.switch.statistics(),
             "send_failures": sum(endpoint.send_failures for endpoint in {self._media, self._control}),
@@ -135,7 +146,7 @@ class SenderDaemon(Daemon[SenderSettings]):
     @property
     def _codec(self) -> Codec:
         source = self._source
-        codec = source.file.codec if isinstance(source, CopiedSource) else self.settings.stream_codec
+        codec = source.codec if isinstance(source, CodedSource) else self.settings.stream_codec
         assert codec is not None
         return codec
 
@@ -148,7 +159,9 @@ class SenderDaemon(Daemon[SenderSettings]):
         """The SDP is wanted at once, so a picture is encoded only where parameter sets are needed."""
         settings, source, codec = self.settings, self._source, self._codec
         units: tuple[Unit, ...] = ()
-        if codec.has_parameter_sets:
+        if isinstance(source, LiveCopiedSource):
+            units = source.first_coded.units if codec.has_parameter_sets else ()
+        elif codec.has_parameter_sets:
             first = self._encode_on_trial(settings, Picture.grey(*source.size))
             codec, units = first.codec, first.coded.units
         format = codec.payload_format
@@ -174,21 +187,25 @@ class SenderDaemon(Daemon[SenderSettings]):
 
     def _warm_up(self, settings: SenderSettings) -> None:
         """Compile or load the kernels, so that the first frame's latency is like any other's."""
-        self._encode_on_trial(
-            settings, next(self._source.pictures(), None) or Picture.grey(*self._source.size)
-        )
+        if not isinstance(self._source, LiveCopiedSource):
+            first = None if self._live else next(self._source.pictures(), None)
+            self._encode_on_trial(settings, first or Picture.grey(*self._source.size))
 
     @property
     def _is_in_mid_gop(self) -> bool:
         """A key picture has gone ahead of B pictures, which the receiver would count as lost."""
+        if isinstance(self._source, LiveCopiedSource):
+            return self._source.reordered and self._released.is_set()
         return max(self._core.frames - 1, 0) % self.settings.gop_for(self._source.views) > 0
 
     async def _stream(self) -> None:
         await self._released.wait()
+        if self._seconds is not None:
+            self.resources.callback(asyncio.get_running_loop().call_later(self._seconds, self.stop).cancel)
         async for picture, captured, duration, gap in self.switch.pictures():
-            coded = self._core.capture(picture, captured, duration, gap)
+            frames, coded = self._core.frames, self._core.capture(picture, captured, duration, gap)
             self._transmit()
-            if self._references is not None:
+            if self._references is not None and self._core.frames > frames:
                 self._references.add(ReferenceFrame(FrameId.of(self._core.ssrc, coded.tag), picture))
             if self._stopping.is_set() and not self._is_in_mid_gop:
                 break

@@ -48,7 +48,7 @@ class SenderRoutes:
 
     async def _reference(self, request: web.Request) -> web.StreamResponse:
         if self._log is None:
-            return refusal(404, "with --codec copy, the sender has no source pictures")
+            return refusal(404, "with --codec copy of a file, the sender has no source pictures")
         if self._readers == _MOST_READERS:
             return refusal(409, f"the feed has {_MOST_READERS} readers already")
         response = web.StreamResponse(headers={"Content-Type": reference_feed.CONTENT_TYPE})

@@ -9,6 +9,7 @@ from sender.protection.choices import PROTECTION
 from shared.codecs.erec.packings import PACKINGS
 from shared.codecs.records import CODEC_OF_ENCODER, DEFAULT_CODEC, Codec
 from shared.errors import UsageError
+from shared.io.live_input import options_in
 from shared.limits import MAX_DATAGRAM
 from shared.settings import USUAL, Settings, option, values
 from shared.video.size import Size, SizeRequest
@@ -16,6 +17,7 @@ from shared.video.view_names import MAX_GOP
 
 OWN_H264 = "h264-own"
 _VIEWS_GOP = 8
+_LIVE = "Live inputs"
 GOB_SCHEMES = ("rfc2429", "subimage")
 _VARIANT = values.one_of(
     adaptive="chooses from the content, and takes detail from the previous picture",
@@ -24,6 +26,7 @@ _VARIANT = values.one_of(
     pvc3="normal I pictures, mean of two lines",
     pvc4="normal I pictures, four taps",
 )
+_INPUT_OPTIONS = values.Kind("KEY=VALUE,...", lambda text: ",".join(map("=".join, options_in(text).items())))
 _PROFILES = values.one_of(
     baseline="Constrained Baseline", main="with CABAC", high="with the 8x8 transform too"
 )
@@ -38,7 +41,7 @@ class CodingSettings(Settings):
     codec: str = option(
         DEFAULT_CODEC.name,
         values.method(ENCODERS),
-        "The video codec. Unless it is named, h264 where h263 cannot hold the video.",
+        "The video codec. Unless it is named, h264 for a live input and where h263 cannot hold the video.",
         live=True,
         section=USUAL,
     )
@@ -86,10 +89,24 @@ class CodingSettings(Settings):
     intra_refresh: bool = option(
         False, values.SWITCH, "Sweep the frame with intra macroblocks in place of sending I pictures."
     )
+    input_timeout: float = option(
+        5.0, values.seconds(3600), "A URL or a camera has stalled after this long.", section=_LIVE
+    )
+    reconnect: float = option(
+        30.0, values.DURATION, "Try this long to get it back, and then end the run.", section=_LIVE
+    )
+    input_options: str | None = option(
+        None,
+        _INPUT_OPTIONS,
+        "A camera's video_size, framerate and input_format; a URL's rtsp_transport and tls_verify.",
+        section=_LIVE,
+    )
 
     def __post_init__(self) -> None:
         if self.bitrate is not None and self.qp is not None:
             raise UsageError("give --bitrate or --qp, not both")
+        if not self.input_timeout:
+            raise UsageError("--input-timeout: it must be longer than 0s")
         codec = self.stream_codec
         if codec and self.qp is not None and self.qp > (most := codec.encoders[self.codec].max_qp):
             raise UsageError(f"--qp: {codec.summary}'s quantizer goes from 1 to {most}")

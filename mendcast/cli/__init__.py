@@ -16,6 +16,7 @@ from mendcast.cli.help import SectionedCommand, SectionedGroup
 from mendcast.cli.standard_output import check_standard_output, sharing_standard_output
 from mendcast.requirements import UnmetRequirementError
 from shared.errors import MendcastError, UsageError
+from shared.io.passwords import hide_in_arguments
 from shared.notices import gathering
 
 app = typer.Typer(
@@ -71,6 +72,7 @@ def tune_interpreter() -> None:
 
 
 def main() -> NoReturn:
+    hide_in_arguments()
     tune_interpreter()
     log = logging.getLogger("mendcast")
     log.addHandler(_ToStandardError())

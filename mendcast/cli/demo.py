@@ -24,6 +24,7 @@ from mendcast.cli.options import (
 from mendcast.cli.requiring import Require, conclude
 from mendcast.overwriting import refuse_overwriting
 from shared.errors import MendcastError, UsageError
+from shared.io.live_input import InputKind, live_input
 from shared.settings.values import ADDRESS
 
 _HEADLESS_DURATION = 10.0
@@ -60,11 +61,14 @@ def demo(
 
     mendcast demo
     mendcast demo clip.mp4 --size cif --loss 5%
+    mendcast demo rtsp://camera/stream --codec copy --loss 5%
     mendcast demo --loss 10% --protect auto --headless --duration 10s
     """
     from sender.feed import with_codec_for
 
-    settings = ChainSettings.parse({**with_codec_for(input, given(options)), "loop": True})
+    live = live_input(input)
+    loop = {} if live and live.kind is InputKind.PIPE else {"loop": True}
+    settings = ChainSettings.parse({**with_codec_for(input, given(options)), **loop})
     seconds = parse_duration(duration)
     if headless and seconds is None and settings.sender.frames is None:
         seconds = _HEADLESS_DURATION

@@ -22,6 +22,7 @@ from mendcast.cli.options import (
 )
 from mendcast.cli.requiring import Require, conclude
 from mendcast.file_settings import DecodeSettings
+from mendcast.overwriting import refuse_overwriting
 from sender.settings import CodingSettings
 
 
@@ -40,17 +41,20 @@ def simulate(
     """Run sender, channel and receiver in virtual time.
 
     mendcast simulate scene --loss 5% --output seen.mp4
+    mendcast simulate rtsp://camera/stream --codec copy --loss 5% --duration 20s
     mendcast simulate clip.mp4 --schedule outage.toml --require "psnr_y>30"
     """
+    from mendcast.api import simulate_source
     from sender.feed import expected_frames, frames_within, open_for_sending, with_codec_for
 
     settings, seconds = ChainSettings.parse(with_codec_for(input, given(options))), parse_duration(duration)
-
+    if seconds is None:
+        settings.sender.check_ends()
+    refuse_overwriting([input], [output, csv, capture], settings.channel)
     source = open_for_sending(input, settings.sender)
     settings = settings.changed({"frames": frames_within(seconds, source, settings.sender)})
     with progress("frames", expected_frames(source, settings.sender)) as advance:
-        texts: dict[str, Any] = settings.to_text()
-        result = mendcast.simulate(input, output, csv=csv, capture=capture, on_frame=advance, **texts)
+        result = simulate_source(input, source, settings, output, csv, capture, advance)
     conclude(result.summary, json, require)
 
 
@@ -76,7 +80,11 @@ def encode(
 @with_settings(DecodeSettings)
 def decode(
     input: Annotated[
-        str, typer.Argument(metavar="INPUT", help="A raw stream, a container or a capture, damaged or not.")
+        str,
+        typer.Argument(
+            metavar="INPUT",
+            help="A raw stream, a container or a capture, damaged or not; - for standard input.",
+        ),
     ],
     output: Annotated[str, typer.Argument(metavar="OUTPUT", help="The video to write: .y4m, .mp4 or .yuv.")],
     reference: Reference = None,

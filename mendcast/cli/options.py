@@ -24,7 +24,8 @@ Input = Annotated[
     str,
     typer.Argument(
         metavar="INPUT",
-        help="A video file, raw I420, sample:carphone, sample:bikes, sample:bunny, scene, or views:A,B,C.",
+        help="A video file, raw I420, images (a folder, or %04d.png), a URL (rtsp, udp, http), camera:0, - for standard"
+        " input, sample:carphone, sample:bikes, sample:bunny, scene, or views:A,B,C.",
     ),
 ]
 Output = Annotated[str | None, _text("--output", "FILE", "Write the video shown: .y4m, .mp4 or .yuv.")]

@@ -21,5 +21,5 @@ def demo_command(
     except UsageError:
         return None
     options = [argument for part in parts for argument in part.to_arguments()]
-    arguments = [*options, "--", input] if input.startswith("-") else [input, *options]
+    arguments = [*options, "--", input] if input.startswith("-") and input != "-" else [input, *options]
     return shlex.join(["mendcast", "demo", *arguments])

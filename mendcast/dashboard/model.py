@@ -123,7 +123,7 @@ class Model:
             "baseline": {"conceal": self.baseline.conceal},
             "schedule": self._statistics("channel").get("schedule"),
             "stream": {
-                "input": self._input,
+                "input": self._input_name,
                 "source": sender.get("source") if self._may_change_source else None,
                 **{name: sender.get(name) for name in ("size", "fps", "target_kbps", "protection")},
                 **{name: receiver.get(name) for name in ("codec", "waiting_for", "round_trip_ms")},
@@ -136,6 +136,11 @@ class Model:
         }
 
     @property
+    def _input_name(self) -> str | None:
+        """The reference's, or that of the sender's live input, which has no password in it."""
+        return self._input or (self._statistics("sender").get("source") or {}).get("input")
+
+    @property
     def _may_change_source(self) -> bool:
         return self._feed is not None or self._input is None
 
@@ -145,7 +150,7 @@ class Model:
         return {**(link.settings if link else {}), **(schedule["in_force"] if schedule else {})}
 
     def _command(self) -> str | None:
-        input, sender, channel = self._input, self._in_force("sender"), self._in_force("channel")
+        input, sender, channel = self._input_name, self._in_force("sender"), self._in_force("channel")
         if channel.get("schedule"):
             channel = self.links["channel"].settings
         sent = self._statistics("sender")

@@ -12,6 +12,8 @@ from typing import Any
 from mendcast.cli.standard_output import RESERVED
 from mendcast.demo.ports import LOOPBACK
 from shared.errors import MendcastError, UsageError
+from shared.io.live_input import INPUT_DESCRIPTOR
+from shared.io.passwords import handed_over
 from shared.io.processes import LIFELINE, own_process_group
 
 _log = logging.getLogger("mendcast")
@@ -34,14 +36,21 @@ class Child:
         self.outcome = asyncio.create_task(self._follow())
 
     @classmethod
-    async def start(cls, name: str, arguments: list[str], api_port: int) -> "Child":
+    async def start(cls, name: str, arguments: list[str], api_port: int, pipe: int | None = None) -> "Child":
+        """It reads the descriptor `pipe` in place of standard input."""
         command, *rest = arguments
+        inputs = (
+            {}
+            if command != "send"
+            else handed_over() | ({} if pipe is None else {INPUT_DESCRIPTOR: str(pipe)})
+        )
         # Its own process group keeps the terminal's Ctrl-C from it, so that we can stop the three in order.
         process = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", "mendcast", command, "--json", "--api", str(api_port), *rest),
             stdin=asyncio.subprocess.PIPE,
             stderr=asyncio.subprocess.PIPE,
-            env={**os.environ, LIFELINE: "1", RESERVED: "1", "PYTHONIOENCODING": "utf-8"},
+            env={**os.environ, LIFELINE: "1", RESERVED: "1", "PYTHONIOENCODING": "utf-8", **inputs},
+            pass_fds=() if pipe is None else (pipe,),
             limit=_LONGEST_LINE,
             **own_process_group(),
         )
@@ -50,6 +59,11 @@ class Child:
     def stop(self) -> None:
         assert self._process.stdin is not None
         self._process.stdin.close()
+
+    def abort(self) -> None:
+        """For a sender that still waits for its input, and so does not watch its lifeline yet."""
+        with contextlib.suppress(ProcessLookupError):
+            self._process.terminate()
 
     async def ask(self, method: str, path: str) -> dict[str, Any] | None:
         """The answer of its HTTP API, or None if it gives none."""

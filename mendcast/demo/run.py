@@ -2,7 +2,10 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +14,8 @@ from mendcast.demo.browser import open_page
 from mendcast.demo.child import Child
 from mendcast.demo.ports import LOOPBACK, free_ports
 from mendcast.results import Summary, chain_figures, summary
+from shared.errors import MendcastError
+from shared.io.live_input import STANDARD_INPUT, InputKind, live_input
 from shared.io.processes import on_stop_request
 from shared.notices import notices_so_far
 from shared.settings.values import Address
@@ -20,7 +25,7 @@ _POLL_INTERVAL = 0.02
 _REDRAW_INTERVAL = 0.5
 #: The longest wait for the channel to deliver what it still holds.
 _DRAIN_TIME = 5.0
-_SENDER_FIGURES = ("size", "fps", "packets", "wire_bytes", "wire_kbps", "protection", "rtcp")
+_SENDER_FIGURES = ("size", "fps", "packets", "wire_bytes", "wire_kbps", "protection", "rtcp", "source")
 _DAEMONS = ("sender", "channel", "receiver")
 
 
@@ -37,12 +42,38 @@ class DemoPlan:
     names: tuple[str, ...] = ()
 
 
-def _codec_sent(plan: DemoPlan) -> str:
+def _codec_sent(plan: DemoPlan) -> str | None:
+    """None where only the sender can tell, once it has opened its input."""
     if codec := plan.settings.sender.stream_codec:
         return codec.name
+    if live_input(plan.input):
+        return None
     from shared.io.coded_file import open_coded
 
     return open_coded(plan.input).codec.name
+
+
+def _is_piped(plan: DemoPlan) -> bool:
+    live = live_input(plan.input)
+    return live is not None and live.kind is InputKind.PIPE
+
+
+@contextmanager
+def _pipe_of(plan: DemoPlan) -> Iterator[int | None]:
+    """Opened here, since a name such as /dev/fd/63 means nothing to a child."""
+    live = live_input(plan.input)
+    if live is None or not _is_piped(plan):
+        yield None
+        return
+    if sys.platform == "win32":
+        raise MendcastError(
+            "on Windows the demo cannot pass a pipe on: give it to `mendcast send` or `simulate`"
+        )
+    descriptor = live.open_pipe()
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)
 
 
 def _arguments(plan: DemoPlan, api_ports: dict[str, int]) -> dict[str, list[str]]:
@@ -59,16 +90,19 @@ def _arguments(plan: DemoPlan, api_ports: dict[str, int]) -> dict[str, list[str]
     ]
     if plan.duration is not None:
         sending += ["--duration", f"{plan.duration}s"]
-    receiving = ["--listen", to_receiver, "--codec", _codec_sent(plan), f"--reference={plan.input}"]
+    live = live_input(plan.input)
+    receiving = ["--listen", to_receiver, *([] if live else [f"--reference={plan.input}"])]
+    if live or plan.dashboard is not None:
+        receiving.append(f"--reference-feed={api_ports['sender']}")
     if plan.dashboard is not None:
-        receiving += ["--dashboard", str(plan.dashboard), f"--reference-feed={api_ports['sender']}"]
+        receiving += ["--dashboard", str(plan.dashboard)]
         receiving += [f"--allow-host={name}" for name in (plan.dashboard.host, *plan.names)]
         receiving += [f"--{name}-api={api_ports[name]}" for name in ("sender", "channel")]
     if _log.isEnabledFor(logging.DEBUG):
         sending.append("--verbose")
         receiving.append("--verbose")
     return {
-        "sender": ["send", *sending, "--", plan.input],
+        "sender": ["send", *sending, "--", STANDARD_INPUT if _is_piped(plan) else plan.input],
         "channel": ["channel", "--listen", to_channel, "--to", to_receiver, *settings.channel.to_arguments()],
         "receiver": ["receive", *receiving, *settings.receiver.to_arguments(), *plan.receiver_arguments],
     }
@@ -89,20 +123,32 @@ class Demo:
 
     async def run(self) -> Summary | None:
         """None if it was stopped before the stream began."""
-        on_stop_request(self._stopping.set)
         try:
-            return await self._stream()
+            with _pipe_of(self._plan) as pipe:
+                on_stop_request(self._stopping.set)
+                return await self._stream(pipe)
         finally:
             for child in self._children:
                 child.stop()
+            if self._children and not self._children[0].is_ready and live_input(self._plan.input):
+                self._children[0].abort()
             await asyncio.gather(*(child.outcome for child in self._children), return_exceptions=True)
 
-    async def _stream(self) -> Summary | None:
-        plan = self._plan
+    async def _stream(self, pipe: int | None) -> Summary | None:
+        plan, codec = self._plan, _codec_sent(self._plan)
         ports = dict(zip(_DAEMONS, free_ports(len(_DAEMONS)), strict=True))
-        for name, arguments in _arguments(plan, ports).items():
-            self._children.append(await Child.start(name, arguments, ports[name]))
-        sender, channel, receiver = self._children
+        arguments = _arguments(plan, ports)
+
+        async def start(name: str, *more: str, pipe: int | None = None) -> Child:
+            self._children.append(await Child.start(name, [*arguments[name], *more], ports[name], pipe))
+            return self._children[-1]
+
+        sender, channel = await start("sender", pipe=pipe), await start("channel")
+        while codec is None:
+            codec = (await sender.ask("GET", "/statistics") or {}).get("codec") if sender.is_ready else None
+            if not await self._pause(_POLL_INTERVAL):
+                return None
+        receiver = await start("receiver", "--codec", codec)
         if plan.dashboard is not None:
             if not await self._until(lambda: receiver.has_dashboard):
                 return None
@@ -148,6 +194,7 @@ class Demo:
         receiver.stop()
         ends = [await child.outcome for child in self._children]
         last = {name: value for end in reversed(ends) for name, value in end["settings"].items()}
-        settings = {name: last[name] for name in ("input", *self._plan.settings.to_text())}
+        settings = {name: last[name] for name in self._plan.settings.to_text()}
+        settings = {"input": self._plan.input, **settings}
         told = [*notices_so_far(), *(sentence for end in ends for sentence in end["notices"])]
         return summary(settings, _figures(*ends)) | {"notices": list(dict.fromkeys(told))}

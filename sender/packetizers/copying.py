@@ -4,26 +4,27 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from itertools import count
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn, Protocol, runtime_checkable
 
 from sender.encoders import COPY
-from sender.encoders.h264.display_order import tagged_by_display_order
 from sender.encoders.h264.repeating import ParameterRepeater
 from sender.encoders.interface import EncoderSetup
 from sender.packetizers.interface import Packetized, Scheme, SchemeSetup
 from sender.sources import Source
 from shared.codecs.coded import CodedPicture
 from shared.codecs.h263.header import parse_header
+from shared.codecs.records import Codec
 from shared.errors import UsageError
 from shared.io.coded_file import CodedFile
 from shared.settings.registry import resolve
+from shared.video.description import VideoDescription
 from shared.video.picture import Picture
 from shared.video.timing import with_durations
 
 
 def refuse(setup: EncoderSetup) -> NoReturn:
     """Stands in the list of encoders, for the places that have no coded file to take pictures from."""
-    raise UsageError("--codec copy is for starting send, demo or simulate on a coded file")
+    raise UsageError("--codec copy is for starting send, demo or simulate on a coded file or stream")
 
 
 def _with_header_copies(coded: CodedPicture) -> CodedPicture:
@@ -41,10 +42,31 @@ def ready_h263(pictures: Iterable[CodedPicture], fps: Fraction) -> Iterator[Code
 
 
 def ready_h264(pictures: Iterable[CodedPicture], fps: Fraction) -> Iterator[CodedPicture]:
-    """Tag each picture with its place in display order, and repeat the parameter sets."""
+    """Repeat the parameter sets."""
     repeater = ParameterRepeater(fps)
-    for coded in tagged_by_display_order(pictures):
+    for coded in pictures:
         yield replace(coded, units=repeater.complete(coded.units, coded.intra)) if coded.units else coded
+
+
+class CopiedPicture(NamedTuple):
+    codec: Codec
+    #: Its tag is its frame.
+    coded: CodedPicture
+    time: Fraction
+    hidden: bool
+
+
+@runtime_checkable
+class CodedSource(Protocol):
+    """A file or a live input whose coded pictures are sent as they are."""
+
+    codec: Codec
+    reordered: bool
+    #: As it is stored, before it is turned upright. None for a raw stream, whose own syntax says it all.
+    coded_description: VideoDescription | None
+
+    def coded_pictures(self, *, loop: bool) -> Iterator[CopiedPicture]:
+        """In decoding order."""
 
 
 class _Showing(NamedTuple):
@@ -81,6 +103,7 @@ class CopiedSource(Source):
         """`fps` replaces the file's own times."""
         self.size, self.fps, self.description = decoded.size, fps or decoded.fps, decoded.description
         self.file, self._decoded = file, decoded
+        self.codec, self.coded_description = file.codec, file.description
         # The receiver must know from the first packet whether pictures are reordered, so this reads the whole file.
         self._places = [coded.tag for coded in self._coded_pass()]
         self._showings = _showings(file, len(self._places), self.fps, keeps_times=fps is None)
@@ -103,12 +126,12 @@ class CopiedSource(Source):
                 shown += not hidden
                 yield 1 / self.fps if hidden else next(durations)
 
-    def coded_pictures(self, *, loop: bool) -> Iterator[tuple[CodedPicture, Fraction, bool]]:
-        """In decoding order, each tagged with its frame, with its time, and with whether it is hidden."""
+    def coded_pictures(self, *, loop: bool) -> Iterator[CopiedPicture]:
         for earlier in self._rounds(loop):
             for coded in self._coded_pass():
                 frame, time, _, hidden = self._showings[coded.tag]
-                yield (
+                yield CopiedPicture(
+                    self.codec,
                     replace(coded, tag=earlier * self.length + frame),
                     earlier * self._seconds + time,
                     hidden,
@@ -118,14 +141,16 @@ class CopiedSource(Source):
         return count() if loop and self.length else range(1)
 
     def _coded_pass(self) -> Iterable[CodedPicture]:
-        pictures: Iterable[CodedPicture] = resolve(self.file.format.copier)(self.file.pictures(), self.fps)
-        return pictures
+        format, pictures = self.file.format, self.file.pictures()
+        tagged = resolve(format.display_order)(pictures) if format.display_order else pictures
+        ready: Iterable[CodedPicture] = resolve(format.copier)(tagged, self.fps)
+        return ready
 
 
 class Copier:
     """A scheme that is its own encoder and its own factory, so that a change of settings does not rewind it."""
 
-    def __init__(self, source: CopiedSource, *, loop: bool) -> None:
+    def __init__(self, source: CodedSource, *, loop: bool) -> None:
         self._source = source
         self._pictures = source.coded_pictures(loop=loop)
 
@@ -139,14 +164,12 @@ class Copier:
         return self
 
     def code(self, picture: Picture, frame: int, limit: int, *, force_intra: bool = False) -> Packetized:
-        coded, time, hidden = next(self._pictures)
-        packetized = Packetized.in_order(
-            self._source.file.codec, coded, limit, reordered=self._source.reordered
-        )
+        codec, coded, time, hidden = next(self._pictures)
+        packetized = Packetized.in_order(codec, coded, limit, reordered=self._source.reordered)
         return replace(packetized, time=time, hidden=hidden)
 
     def encode(self, picture: Picture, tag: int, *, force_intra: bool = False) -> CodedPicture:
-        return next(self._pictures)[0]
+        return next(self._pictures).coded
 
     def charge(self, bits: int) -> None:
         """The file's rate is what it is."""

@@ -1,6 +1,5 @@
-"""Where pictures come from: media files, raw video, sample footage and a generated scene."""
+"""Where pictures come from: files, image sequences, sample footage, a generated scene, and live inputs."""
 
-import re
 from fractions import Fraction
 from pathlib import Path
 
@@ -8,10 +7,11 @@ from sender.sources.fitting import COARSEST_STEP, resolve_size
 from sender.sources.media import MediaSource
 from sender.sources.raw import RAW_SUFFIXES, RawSource
 from sender.sources.samples import sample_path
+from sender.sources.sequence import SequenceSource, image_sequence
 from sender.sources.source import Source
 from sender.sources.views import ViewsSource
-from shared.errors import MendcastError
 from shared.io.files import check_file
+from shared.io.live_input import refuse_live
 from shared.settings.values import NAMED_SIZES
 from shared.video.description import Colour
 from shared.video.size import WIDESCREEN, Size, SizeRequest
@@ -28,8 +28,9 @@ def open_source(
     step: int = COARSEST_STEP,
     colour: Colour | None = None,
 ) -> Source:
-    """A file, `sample:NAME`, `scene[:VIEW]` or `views:A,B`, as it is unless a size, a rate or a colour is given.
+    """A file, an image sequence, `sample:NAME`, `scene[:VIEW]` or `views:A,B`. For live inputs see `ingest`.
 
+    It is as it is stored unless a size, a rate or a colour is given.
     A side that `size` leaves open becomes a multiple of `step`.
     """
     if names_views(name):
@@ -52,8 +53,9 @@ def open_source(
         from sender.sources.scene import SceneSource
 
         return SceneSource(detail, resolve_size(size, WIDESCREEN, step) if size else None, fps)
-    if re.match(r"[A-Za-z][\w+.-]+://", name):
-        raise MendcastError(f"cannot read {name}: an input is a local file, not a URL")
+    refuse_live(name, "this needs an input that can be read more than once: record it to a file first")
+    if images := image_sequence(name):
+        return SequenceSource(Path(name), images, size, fps, step, colour)
     path = sample_path(detail) if kind == "sample" else Path(name)
     check_file(path)
     if path.suffix.lower() in RAW_SUFFIXES:

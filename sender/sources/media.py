@@ -9,39 +9,35 @@ from itertools import repeat
 from pathlib import Path
 
 import av
-import numpy as np
 from av.container import InputContainer
 
+from sender.sources.decoded import DecodedSource
 from sender.sources.fitting import fit
 from sender.sources.retime import retime, slots_before
 from sender.sources.source import Source
 from shared.errors import MendcastError
 from shared.io import media
 from shared.io.container import open_container, to_fraction
-from shared.notices import notice
 from shared.rtp.frame_info import transmittable_rate
-from shared.video.description import UNSPECIFIED, Colour, Orientation, VideoDescription
-from shared.video.images import Scaler
+from shared.video.description import UNSPECIFIED, Colour, Orientation
 from shared.video.picture import Picture
-from shared.video.size import Size, SizeRequest
+from shared.video.size import SizeRequest
 from shared.video.timing import DEFAULT_FPS, with_durations
 
 
-class MediaSource(Source):
+class MediaSource(DecodedSource):
     """With `fps`, frames are dropped and repeated to reach that rate. Without, each keeps its own time."""
 
     def __init__(
         self, path: Path, size: SizeRequest | None, fps: Fraction | None, step: int, colour: Colour | None
     ) -> None:
         self._path, self._is_retimed = path, fps is not None
-        # While the file is being opened an error may yet follow, and should be the only line.
-        self._is_open = False
         with self._open() as (container, stream):
             frames = self._decode(container, stream)
             first = next(frames, None)
             if first is None:
                 raise MendcastError(f"{path} has no picture that can be decoded{_size_hint(stream)}")
-            self._stored = media.describe(stream, first)
+            stored = media.describe(stream, first)
             if media.holds_images(container):
                 self._stored_fps, colour = fps or DEFAULT_FPS, colour or Colour()
                 duration = None if next(frames, None) else 1 / self._stored_fps
@@ -50,32 +46,10 @@ class MediaSource(Source):
                     media.frame_rate(container, stream),
                     media.duration(container, stream),
                 )
-            self._orientation, self._stored_size = self._stored.orientation, Size(first.width, first.height)
-            upright = self._orientation.turn_size(self._stored_size)
-            self._fit = fit(path, upright, self._stored.upright.sample_aspect, size, step)
-            self.size = self._fit.size
-            self.description = VideoDescription(self._fit.sample_aspect, colour or self._stored.colour)
-            self.notices = [*self._fit.notices, *self._conversions(container, first)]
-            Scaler(self._orientation.turn_size(self._fit.scaled)).from_frame(first)
+            self._fit_to(path, stored, first, size, step, colour, has_audio=bool(container.streams.audio))
         self.fps = fps or transmittable_rate(self._stored_fps)
         self.length = slots_before(duration, self._stored_fps, self.fps) if duration else None
         self._is_open = True
-
-    def _conversions(self, container: InputContainer, first: av.VideoFrame) -> Iterator[str]:
-        stored, colour = self._stored.colour, self.description.colour
-        if first.format.name not in ("yuv420p", "yuvj420p", "nv12"):
-            yield f"{self._path} is converted from {first.format.name} to 8-bit 4:2:0."
-        if stored.unusual_features != colour.unusual_features:
-            before, after = (
-                ", ".join(one.unusual_features) or "limited-range BT.601" for one in (stored, colour)
-            )
-            yield f"The colours of {self._path} are converted from {before} to {after}."
-        elif stored.hdr:
-            yield f"{self._path} is HDR ({stored.hdr}). It keeps its tags, and is not tone-mapped."
-        if first.interlaced_frame:
-            yield f"{self._path} is interlaced. Each pair of fields is taken as one frame."
-        if container.streams.audio:
-            yield f"The audio of {self._path} is left out."
 
     def variants(self, colour: Colour) -> Sequence[Source]:
         """A program may leave the matrix as it is and drop its tag, or copy the stream and drop its rotation."""
@@ -122,12 +96,8 @@ class MediaSource(Source):
             self._tell(f"{self._path} is damaged: some pictures are missing.")
             yield from stream.decode(None)
 
-    def _tell(self, sentence: str) -> None:
-        if self._is_open:
-            notice(sentence)
-
     def _timed_pass(self) -> Iterator[tuple[Picture, Fraction]]:
-        scaler = Scaler(self._orientation.turn_size(self._fit.scaled), self.description.colour)
+        scaler = self._scaler()
         with self._open() as (container, stream):
             stamped = ((frame, _start_time(frame, container)) for frame in self._decode(container, stream))
             if not self._is_retimed:
@@ -136,12 +106,6 @@ class MediaSource(Source):
                 return
             for frame, count in retime(with_durations(stamped, self._stored_fps), self._stored_fps, self.fps):
                 yield from repeat((self._picture(scaler, frame), 1 / self.fps), count)
-
-    def _picture(self, scaler: Scaler, frame: av.VideoFrame) -> Picture:
-        if (frame.width, frame.height) != self._stored_size:
-            self._tell(f"The size of {self._path} changes on the way. All of it is scaled to {self.size}.")
-        picture = self._orientation.turn(scaler.from_frame(frame)).crop(*self.size)
-        return Picture(*map(np.ascontiguousarray, picture))
 
 
 def _size_hint(stream: av.VideoStream) -> str:

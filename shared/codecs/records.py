@@ -34,10 +34,12 @@ class ByteStreamFormat:
     ffmpeg_names: tuple[str, ...]
     #: A function that cuts a stream's chunks into pictures.
     splitter: str
-    #: A function that readies those pictures for `--codec copy`.
+    #: A function that readies those pictures for `--codec copy`, each as it comes.
     copier: str
     #: A class that finds the units in a container's samples.
     sample_reader: str
+    #: Where pictures may be reordered: a function that tags a file's with their places in display order.
+    display_order: str = ""
     #: Muxers to use in place of those that refuse the codec.
     other_muxers: Mapping[str, str] = field(default_factory=dict)
 
@@ -156,6 +158,7 @@ H264 = Codec(
         splitter="shared.codecs.h264.stream:read_pictures",
         copier="sender.packetizers.copying:ready_h264",
         sample_reader="shared.codecs.h264.samples:H264SampleReader",
+        display_order="sender.encoders.h264.display_order:tagged_by_display_order",
     ),
     signals_colour=True,
     has_parameter_sets=True,

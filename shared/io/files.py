@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from shared.errors import MendcastError
+from shared.io.live_input import live_input
 from shared.io.part_files import part_file
+from shared.io.passwords import masked
 
 FileName = str | os.PathLike[str]
 _STANDARD_OUTPUT = 1
@@ -20,10 +22,12 @@ _RETRY_DELAYS = (0.05, 0.2, 0.75)
 
 def check_file(path: FileName) -> None:
     """Refuse what is missing or empty, and pipes and devices, which may block and cannot be read twice."""
+    if input := live_input(path):
+        raise MendcastError(f"cannot read {input}: it is {input.kind.value}, not a file")
     try:
         status = Path(path).stat()
     except OSError as error:
-        raise MendcastError(f"cannot read {path}: {error.strerror}") from None
+        raise MendcastError(f"cannot read {masked(os.fspath(path))}: {error.strerror}") from None
     if not stat.S_ISREG(status.st_mode):
         what = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or device"
         raise MendcastError(f"cannot read {path}: it is {what}, not a file")

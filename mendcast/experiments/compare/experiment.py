@@ -8,7 +8,7 @@ from pathlib import Path
 from mendcast.experiments.compare.choices import Choices, choices_of
 from mendcast.experiments.compare.received import is_a_capture, is_damaged, received
 from mendcast.experiments.compare.report import PANE, VIDEO_NAME, figures, finding_of, story
-from mendcast.experiments.compare.sent import sent
+from mendcast.experiments.compare.sent import DEFAULT_LENGTH, sent
 from mendcast.experiments.compare.side_by_side import SAME_TIME, Instant, PanePicture, check_animation_name
 from mendcast.experiments.compare.subject import Subject
 from mendcast.experiments.experiment import Experiment
@@ -19,12 +19,19 @@ from mendcast.experiments.sweeps.plan import OPTIONS
 from mendcast.experiments.sweeps.report import is_condition, unfairness
 from mendcast.file_settings import DecodeSettings
 from mendcast.overwriting import refuse_overwriting
+from mendcast.spooling import record_packets, record_pictures
 from receiver.measure.scorer import FrameScore
 from receiver.repair.conceal import FFMPEG
-from shared.errors import UsageError
+from sender.feed import access_for
+from sender.settings import CodingSettings
+from sender.sources.sequence import image_sequence
+from shared.errors import MendcastError, UsageError
+from shared.io.live_input import live_input
 from shared.notices import notice, notices_so_far
 from shared.settings import flag
 from shared.video.view_names import names_views
+
+_RECORDING = "recording"
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,8 @@ class ComparisonRequest:
     shows_source: bool = True
     #: Decode the input even if no damage is found in it.
     as_is: bool = False
+    #: Send the input even if damage is found in it.
+    is_clip: bool = False
 
 
 def _is_received(request: ComparisonRequest, choices: Choices) -> bool:
@@ -47,10 +56,42 @@ def _is_received(request: ComparisonRequest, choices: Choices) -> bool:
         return True
     for name in choices.keys() - OPTIONS.keys():
         raise UsageError(f"{flag(name)} is for captures, and this is no pcap, pcapng or rtpdump file")
-    if choices.keys() - DecodeSettings.options().keys() or not is_damaged(request.input):
+    if choices.keys() - DecodeSettings.options().keys() or request.is_clip or not is_damaged(request.input):
         return False
     notice(f"{request.input} is damaged, so it is decoded as it is. With --loss, it would be sent as a clip.")
     return True
+
+
+def _with_stored_input(request: ComparisonRequest) -> ComparisonRequest:
+    """Every run needs the same pictures from one file, so any other input is first recorded in the folder."""
+    input, options = live_input(request.input), dict(request.options)
+    if input is None and (names_views(request.input) or not image_sequence(request.input)):
+        return request
+    if request.as_is or request.reference is not None:
+        raise UsageError(
+            f"--as-is and --reference are for a damaged file, and {input or request.input} is none"
+        )
+    own = {
+        name: options.pop(name) for name in ("input_timeout", "reconnect", "input_options") if name in options
+    }
+    single = {
+        name: options[name] for name in ("frames", "fps") if name in options and "," not in str(options[name])
+    }
+    settings = CodingSettings.parse({str(name): value for name, value in (*own.items(), *single.items())})
+    try:
+        request.folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise MendcastError(f"cannot write {request.folder}: {error.strerror}") from None
+    if input is None:
+        path = request.folder / f"{_RECORDING}.mkv"
+        record_pictures(request.input, path, request.seconds, settings.fps)
+    else:
+        seconds, frames = request.seconds or DEFAULT_LENGTH, None if settings.fps else settings.frames
+        path = record_packets(
+            input, access_for(input, settings), request.folder / _RECORDING, seconds, frames
+        )
+    notice(f"{input or request.input} is recorded as {path}, which the runs read.")
+    return dataclasses.replace(request, input=str(path), options=options, is_clip=True)
 
 
 def _subject(request: ComparisonRequest) -> Subject:
@@ -140,7 +181,7 @@ def comparison(request: ComparisonRequest) -> Experiment:
     if request.animation is not None:
         check_animation_name(request.animation)
     refuse_overwriting([request.input, request.reference], [request.folder / VIDEO_NAME, request.animation])
-    subject = _subject(request)
+    subject = _subject(_with_stored_input(request))
     if "macroblock_loss" in request.options and any(
         run.labels.get("conceal") == FFMPEG for run in subject.runs
     ):
@@ -152,7 +193,7 @@ def comparison(request: ComparisonRequest) -> Experiment:
         flag(name) if value is True else f"{flag(name)} {value}" for name, value in request.options.items()
     ]
     title = " against ".join(panes) if len(panes) == 2 else f"{len(panes)} settings side by side"
-    subtitle = " ".join([Path(request.input).name, *options])
+    subtitle = " ".join([str(live_input(request.input) or Path(request.input).name), *options])
     return Experiment(
         title, subtitle, subject.runs, lambda rows: _report(request, subject, rows), subject.warnings
     )

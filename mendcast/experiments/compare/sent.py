@@ -22,7 +22,7 @@ from shared.settings import flag, values
 _DEFAULT_LOSS = "5%"
 _DEFAULT_SEEDS = 5
 #: Seconds of a long clip that are compared, and that follow a schedule's last change.
-_DEFAULT_LENGTH, _AFTER_SCHEDULE = 10, 2
+DEFAULT_LENGTH, _AFTER_SCHEDULE = 10, 2
 _IMPAIRMENTS = (ChannelSettings.options().keys() - {"seed"}) | {"macroblock_loss"}
 #: For streams that FFmpeg cannot decode.
 _OTHER_RIVAL = "copy"
@@ -60,7 +60,7 @@ def _default_length(choices: Choices) -> float:
         for path in choices.get("schedule", ())
         if path != "none"
     ]
-    return max([_DEFAULT_LENGTH, *(one.changes[-1].at + _AFTER_SCHEDULE for one in schedules if one)])
+    return max([DEFAULT_LENGTH, *(one.changes[-1].at + _AFTER_SCHEDULE for one in schedules if one)])
 
 
 def _limit_length(axes: dict[str, Axis], input: str, choices: Choices, seconds: float | None) -> None:

@@ -11,6 +11,9 @@ from sender.feed import open_for_sending
 from sender.settings import CodingSettings
 from sender.sources import Source
 from sender.sources.samples import sample_path
+from sender.sources.sequence import image_sequence
+from shared.errors import MendcastError
+from shared.io.live_input import refuse_live
 from shared.video.picture import Picture, i420_size
 from shared.video.size import SizeRequest
 from shared.video.timing import TimedPicture
@@ -20,8 +23,20 @@ Input = Path | str
 _LARGEST_KEPT = 128 << 20
 
 
+def check_stored(name: Input) -> None:
+    """A plan may come from anyone, so it must not make us or a cluster's workers open a URL or a camera."""
+    refuse_live(
+        name, "an experiment takes only files: record it with `mendcast compare` or `mendcast encode`"
+    )
+    if image_sequence(os.fspath(name)):
+        raise MendcastError(
+            f"{name} is a sequence of images, and an experiment takes one file: see `mendcast encode`"
+        )
+
+
 def as_input(name: str) -> Input:
     """From a name as on the command line. A sample is a file too, which a cluster's workers may lack."""
+    check_stored(name)
     kind, _, detail = name.partition(":")
     return name if kind == "scene" else sample_path(detail) if kind == "sample" else Path(name)
 
@@ -53,6 +68,7 @@ def _open(name: str, changed: int, settings: CodingSettings) -> Source:
 
 
 def _remembered(input: Input, settings: CodingSettings) -> Source:
+    check_stored(input)
     if isinstance(input, str):
         return _open(input, 0, settings)
     return _open(os.fspath(input.absolute()), input.stat().st_mtime_ns, settings)
@@ -64,6 +80,7 @@ def footage(input: Input, size: SizeRequest | None = None, fps: Fraction | None 
 
 def footage_to_send(input: Input, settings: CodingSettings) -> Source:
     if settings.copies:
+        check_stored(input)
         return open_for_sending(os.fspath(input), settings)
     return _remembered(
         input, CodingSettings(settings.codec, size=settings.size, fps=settings.fps, gop=settings.gop)

@@ -13,7 +13,7 @@ from channel.schedule import ChannelSchedule
 from channel.settings import ChannelSettings
 from mendcast.chain_settings import ChainSettings
 from mendcast.experiments.experiment import Experiment
-from mendcast.experiments.runs.footage import as_input
+from mendcast.experiments.runs.footage import as_input, check_stored
 from mendcast.experiments.runs.run import Labels, Run, describe
 from mendcast.experiments.runs.simulated import simulated
 from mendcast.experiments.runs.vmaf import check_vmaf
@@ -96,6 +96,7 @@ class _Inspection:
         key = point.input, sender.size, sender.fps, sender.codec
         if key not in self._sources:
             with blaming("input"):
+                check_stored(point.input)
                 self._sources[key] = open_for_sending(point.input, sender)
             if self._vmaf:
                 check_vmaf(self._sources[key].size)

@@ -9,6 +9,7 @@ from typing import Any
 from mendcast.chain_settings import PARTS
 from mendcast.experiments.runs.simulated import names_plugin
 from shared.errors import UsageError
+from shared.io.live_input import refuse_live
 from shared.io.text import read_text
 from shared.io.toml import blaming, known_keys, parse_toml
 from shared.settings import values
@@ -52,7 +53,8 @@ def _setting(name: str, value: object, folder: Path) -> str:
     if name == "input":
         if names_views(text):
             raise UsageError("a sweep takes one view: compare several with `mendcast multiview`")
-        is_name = text.partition(":")[0] in ("scene", "sample") or "://" in text
+        refuse_live(text, "a plan takes only files")
+        is_name = text.partition(":")[0] in ("scene", "sample")
         return text if is_name else _located(values.FILE.parse(text), folder)
     option = OPTIONS[name]
     if option.default is None and text.lower() == "none":

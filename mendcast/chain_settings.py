@@ -20,6 +20,8 @@ class ChainSettings:
 
     def __post_init__(self) -> None:
         codec = self.sender.stream_codec
+        if codec is not None and codec.why_ffmpeg_decodes:
+            self.receiver.check_suits_ffmpeg(codec.why_ffmpeg_decodes)
         if self.receiver.conceal == "ffmpeg" and codec is not None and codec.byte_stream is None:
             raise UsageError(f"--conceal ffmpeg: FFmpeg cannot decode --codec {codec.name}")
         if (self.sender.scheme, self.receiver.conceal) == ("subimage", "ffmpeg"):

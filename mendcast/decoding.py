@@ -35,4 +35,9 @@ class FilePlayback:
     def figures(self) -> dict[str, Any]:
         left_out = LeftOut(pictures=self._player.unshown_pictures).figures()
         untimed = {"freezes": None, "frozen_s": None}
-        return {"codec": self._file.codec.name, **untimed, "left_out": left_out}
+        return {
+            "codec": self._file.codec.name,
+            **self._player.credits.figures(),
+            **untimed,
+            "left_out": left_out,
+        }

@@ -24,9 +24,10 @@ from shared.notices import notice
 from shared.video.description import Colour, aspect_terms
 from shared.video.timing import time_base_for
 
-#: These keep each picture's time, and can state a sample aspect of their own.
+#: These can state a sample aspect of their own.
 _MP4_FAMILY = {".mp4": "mp4", ".mov": "mov", ".3gp": "3gp"}
-_CONTAINERS = {**_MP4_FAMILY, ".avi": "avi"}
+_KEEP_TIME = {**_MP4_FAMILY, ".webm": "webm", ".mkv": "matroska", ".ivf": "ivf"}
+_CONTAINERS = {**_KEEP_TIME, ".avi": "avi"}
 #: Those that promise no format, and so get a raw stream.
 _PLAIN_SUFFIXES = ("", ".bin", ".bit", ".bits", ".es", ".raw")
 
@@ -42,18 +43,23 @@ def _misstates_aspect(codec: Codec, source: Source) -> bool:
     )
 
 
+def _states_aspect(suffix: str, codec: Codec) -> bool:
+    """The unused encoder that this takes would give the track its own headers, which only H.263 does without."""
+    return suffix in _MP4_FAMILY and codec.has_gobs
+
+
 @contextmanager
 def _container_writer(
     path: FileName, codec: Codec, raw: ByteStreamFormat, source: Source
 ) -> Iterator[_Write]:
     suffix = Path(path).suffix.lower()
-    muxer, keeps_time = raw.other_muxers.get(_CONTAINERS[suffix], _CONTAINERS[suffix]), suffix in _MP4_FAMILY
+    muxer, keeps_time = raw.other_muxers.get(_CONTAINERS[suffix], _CONTAINERS[suffix]), suffix in _KEEP_TIME
     time_base = time_base_for(source.fps) if keeps_time else 1 / source.fps
     try:
         with replacing(path) as file, av.open(file, "w", format=muxer) as container:
             width, height = source.size
             stream: av.stream.Stream
-            if keeps_time and _misstates_aspect(codec, source):
+            if _states_aspect(suffix, codec) and _misstates_aspect(codec, source):
                 # PyAV takes a track's sample aspect only from an encoder, which is then left unused.
                 stream = container.add_stream(raw.ffmpeg_names[0], source.fps, width=width, height=height)
                 assert isinstance(stream.codec_context, av.VideoCodecContext)
@@ -78,12 +84,15 @@ def _container_writer(
 @contextmanager
 def _writer(path: FileName, codec: Codec, raw: ByteStreamFormat, source: Source) -> Iterator[_Write]:
     suffix = Path(path).suffix.lower()
-    if suffix not in (*_CONTAINERS, *raw.suffixes, *_PLAIN_SUFFIXES):
-        names = ", ".join([raw.suffixes[0], *_CONTAINERS])
+    if suffix not in (*raw.containers, *raw.suffixes, *(_PLAIN_SUFFIXES if raw.suffixes else ())):
+        names = ", ".join([*raw.suffixes[:1], *raw.containers])
         raise UsageError(f"{codec.name} does not go in a {suffix} file: end the name with one of {names}")
-    if suffix not in _MP4_FAMILY and _misstates_aspect(codec, source):
+    if not _states_aspect(suffix, codec) and _misstates_aspect(codec, source):
+        aspect = source.description.sample_aspect
+        stated = codec.signalled_aspect(source.size, aspect)
         notice(
-            f"Players will show {path} a little wider: {codec.summary} gives {source.size} samples of 12:11."
+            f"Players will show {path} {'wider' if stated > aspect else 'narrower'} than it is:"
+            f" {codec.summary} gives {source.size} samples of {stated.numerator}:{stated.denominator}."
         )
     if suffix in _CONTAINERS:
         with _container_writer(path, codec, raw, source) as write:
@@ -122,13 +131,13 @@ def encode_file(
     with ending_on_interrupt(source), _writer(output, codec, raw, source) as write:
         encoder = _encoder(source, output, settings)
         for picture, duration in pictures_to_code(source, settings):
-            if abs(time * source.fps - frames) > 1 and Path(output).suffix.lower() not in _MP4_FAMILY:
+            if abs(time * source.fps - frames) > 1 and Path(output).suffix.lower() not in _KEEP_TIME:
                 notice(
                     f"The frame rate varies, and {output} plays at a steady {float(source.fps):.4g} Hz."
                     " An .mp4 keeps time."
                 )
             coded = encoder.encode(picture, frames)
-            start_codes = len(raw.prefix) * len(coded.units)
+            start_codes = len(raw.delimiter) + len(raw.prefix) * len(coded.units)
             encoder.charge(8 * start_codes)
             write(coded, time, duration)
             frames, size, time = frames + 1, size + coded.size + start_codes, time + duration

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
+from receiver.repair.conceal import FFMPEG
 from shared.notices import notices_so_far
+from shared.settings import Unnamed
 
 FORMAT = 1
 Summary = dict[str, Any]
@@ -27,6 +29,9 @@ class Percentiles(TypedDict):
 def summary(settings: Mapping[str, object], figures: Mapping[str, Any]) -> Summary:
     """The keys that every run has, null where this one cannot know, and then the rest of its figures."""
     unknown = dict.fromkeys(("frames", "psnr_y", "ssim_y", "wire_kbps", "freezes"))
+    if figures.get("decoder") == FFMPEG and isinstance(settings.get("conceal"), Unnamed):
+        # The default never ran, and would be refused if these settings named it to repeat the run.
+        settings = {**settings, "conceal": FFMPEG}
     return {
         "format": FORMAT,
         "settings": dict(settings),

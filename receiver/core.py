@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from receiver.measure.detection import Audit
 from receiver.measure.left_out import LeftOut
+from receiver.playout.credits import Credits
 from receiver.playout.player import Player
 from receiver.playout.screen import Shown
 from receiver.settings import ReceiverSettings
@@ -56,7 +57,7 @@ class Receiver:
         )
         self._bare = BareSession(self._begin, description, is_patient=is_patient)
         #: Of the streams that have ended.
-        self._left_out = LeftOut()
+        self._left_out, self._credits = LeftOut(), Credits()
         #: The current stream last, after those whose last pictures are still to be played.
         self._playing: deque[tuple[LiveStream, Player]] = deque()
 
@@ -90,6 +91,8 @@ class Receiver:
         return earliest(self.next_release, self.rtp.next_deadline)
 
     def configure(self, settings: ReceiverSettings) -> None:
+        for _, player in self._playing:
+            player.check(settings)
         self.settings = settings
         for stream, player in self._playing:
             player.configure(settings)
@@ -109,6 +112,7 @@ class Receiver:
         (stream, player), is_superseded = self._playing[0], len(self._playing) > 1
         if unit := stream.release_next(math.inf if is_superseded else now):
             shown = player.play(unit)
+            stream.configure(self.settings.deadline, heals=player.heals)
             for decoded, of_unit in player.outcomes:
                 stream.note_decoded(of_unit, decoded, now)
             if player.healed:
@@ -121,6 +125,7 @@ class Receiver:
     def _end(self, stream: LiveStream, player: Player) -> Iterator[Shown]:
         yield from player.finish(stream.frames_sent)
         self._left_out += LeftOut(stream.unused_packets, player.unshown_pictures)
+        self._credits += player.credits
 
     def poll(self, now: float) -> list[bytes]:
         """RTCP to send."""
@@ -142,6 +147,7 @@ class Receiver:
         figures["ignored"]["garbage"] += self._bare.held
         return {
             "codec": codec,
+            **sum((player.credits for _, player in self._playing), self._credits).figures(),
             "waiting_for": self.waiting_for,
             **figures,
             "left_out": self.left_out.figures(),

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from receiver.repair.conceal import CONCEALERS
+from receiver.repair.conceal import CONCEALERS, FFMPEG, FREEZE
 from receiver.repair.detect import DETECTORS
-from shared.settings import USUAL, Settings, option, values
+from shared.errors import MendcastError, UsageError
+from shared.settings import USUAL, Settings, Unnamed, option, values
 
 _THRESHOLD = values.integer(0, 10**7)
 _RECOVERY = values.one_of(
@@ -24,7 +25,11 @@ class RepairSettings(Settings):
     section = "Receiver"
 
     conceal: str = option(
-        "mend", values.method(CONCEALERS), "How damaged macroblocks are filled.", live=True, section=USUAL
+        Unnamed("mend"),
+        values.method(CONCEALERS),
+        "How damaged macroblocks are filled. Where FFmpeg must decode, only ffmpeg and freeze can run.",
+        live=True,
+        section=USUAL,
     )
     detect: str = option("auto", values.method(DETECTORS), "How damage by bit errors is found.", live=True)
     recovery: str = option(
@@ -46,6 +51,23 @@ class RepairSettings(Settings):
         45_000, _THRESHOLD, "choi-lee: the BMC that marks a luma suspect as damaged.", live=True
     )
     th2_chroma: int = option(20_000, _THRESHOLD, "choi-lee: the same for chroma.", live=True)
+
+    @property
+    def needs_own_decoder(self) -> str | None:
+        """The option that the user gave and that cannot run inside FFmpeg's decoder, if there is one."""
+        if self.conceal not in (FFMPEG, FREEZE) and not isinstance(self.conceal, Unnamed):
+            return f"--conceal {self.conceal}"
+        if self.detect not in ("auto", "syntax"):
+            return f"--detect {self.detect}"
+        return "--macroblock-loss" if self.macroblock_loss else None
+
+    def check_suits_ffmpeg(self, reason: str, error: type[MendcastError] = UsageError) -> None:
+        """`reason` says why FFmpeg has to decode."""
+        if option := self.needs_own_decoder:
+            advice = f", or use --conceal {FREEZE}" if option.startswith("--conceal") else ""
+            raise error(
+                f"{option} cannot run inside FFmpeg's decoder, which is needed since {reason}. Leave it out{advice}"
+            )
 
 
 @dataclass(frozen=True)

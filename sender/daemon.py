@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from sender.core import make_scheme, needs_new_encoder, payload_limit
-from sender.encoders.h264.repeating import is_parameter_set
 from sender.feed import (
     frames_within,
     open_for_sending,
@@ -167,7 +166,7 @@ class SenderDaemon(Daemon[SenderSettings]):
         format = codec.payload_format
         description = SessionDescription(
             {format.payload_type: format},
-            {format.payload_type: tuple(filter(is_parameter_set, units))},
+            {format.payload_type: units},
             source.fps,
             self._to,
             rtcp_address=None if self._rtcp_to in (self._to, udp.next_port(self._to)) else self._rtcp_to,

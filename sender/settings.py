@@ -59,7 +59,7 @@ class CodingSettings(Settings):
         live=True,
         section=USUAL,
     )
-    qp: int | None = option(None, values.integer(1, 51), "A fixed quantizer, in place of a rate.", live=True)
+    qp: int | None = option(None, values.integer(1, 63), "A fixed quantizer, in place of a rate.", live=True)
     intra_period: int | None = option(
         None,
         values.integer(0, 10**6),
@@ -114,6 +114,8 @@ class CodingSettings(Settings):
             raise UsageError(f"{'--gop' if self.gop else '--slice-groups'} needs --codec {OWN_H264}")
         if self.profile != "baseline" and self.can_code_views:
             raise UsageError(f"--profile is for --codec h264: {OWN_H264} takes the lowest that will do")
+        if self.intra_refresh and not self.can_sweep_intra:
+            raise UsageError(f"--intra-refresh: the encoder of --codec {self.codec} can only send key frames")
         if self.intra_refresh and self.intra_period == 0:
             raise UsageError("--intra-refresh takes --intra-period pictures for a sweep, so that cannot be 0")
         if self.copies and (self.size or self.bitrate or self.qp or self.intra_period is not None):
@@ -137,6 +139,10 @@ class CodingSettings(Settings):
     @property
     def can_code_views(self) -> bool:
         return self.stream_codec is not None and self.stream_codec.encoders[self.codec].has_views
+
+    @property
+    def can_sweep_intra(self) -> bool:
+        return self.stream_codec is None or self.stream_codec.encoders[self.codec].has_intra_refresh
 
     def live_choices(self, name: str) -> dict[str, str] | None:
         """The input is opened either to be copied or to be encoded, and stays so."""

@@ -27,12 +27,12 @@ from mendcast.cli.options import (
 from mendcast.cli.requiring import Require, conclude
 from mendcast.overwriting import refuse_overwriting
 from mendcast.results import summary
-from receiver.codecs import DECODERS
 from receiver.settings import ReceiverSettings
 from sender.settings import SenderSettings
+from shared.codecs.records import CODECS
 from shared.errors import UsageError
 from shared.notices import notice
-from shared.settings.values import ADDRESS, Address, method
+from shared.settings.values import ADDRESS, Address, one_of
 
 if TYPE_CHECKING:
     from shared.rtp.sdp import SessionDescription
@@ -253,7 +253,11 @@ def receive(
     """
     settings = ReceiverSettings.parse(given(options))
     seconds, api_address = parse_duration(duration), _address(api, "--api")
-    codec = None if codec is None else parse("--codec", method(DECODERS), codec)
+    codec = (
+        None
+        if codec is None
+        else parse("--codec", one_of(**{name: one.summary for name, one in CODECS.items()}), codec)
+    )
     page = _address(dashboard, "--dashboard")
     apis = _other_apis(page, sender=sender_api, channel=channel_api)
     if listen is None and sdp is None:

@@ -42,6 +42,12 @@ def _pictures(figures: Figures) -> str | None:
     return f"{figures['frames']}{shape}" + (f": {states}" if states else "")
 
 
+def _decoder(figures: Figures) -> str | None:
+    if not figures.get("decoder"):
+        return None
+    return f"{figures['codec']} by {figures['decoder']}, concealed by {figures['concealer']}"
+
+
 def _detection(figures: Figures) -> str | None:
     detection = figures.get("detection")
     if not detection or not (detection["damaged"] or detection["marked"]):
@@ -124,6 +130,7 @@ def _stream(figures: Figures) -> str | None:
 _LINES = {
     "stream": _stream,
     "frames": _pictures,
+    "decoded": _decoder,
     "quality": _quality,
     "paired": _pairing,
     "stamps": _stamps,

@@ -62,7 +62,10 @@ def simulate(
 def encode(
     input: Input,
     output: Annotated[
-        str, typer.Argument(metavar="OUTPUT", help="A raw stream (.263, .264) or .mp4, .3gp, .avi.")
+        str,
+        typer.Argument(
+            metavar="OUTPUT", help="A raw stream (.263, .264, .265, .obu) or .mp4, .3gp, .avi, .webm, .ivf."
+        ),
     ],
     json: Json = False,
     require: Require = None,

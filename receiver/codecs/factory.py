@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from receiver.codecs import DECODERS
-from receiver.codecs.ffmpeg import FFmpegDecoder
+from receiver.codecs.ffmpeg import FFmpegBaseline
 from receiver.codecs.interface import Decoder, Repair
 from receiver.repair.conceal import CONCEALERS, FFMPEG
 from receiver.repair.damage import Damage
@@ -38,15 +38,15 @@ def _shows_ffmpeg(codec: str, settings: RepairSettings) -> bool:
 
 def make_decoder(codec: str, settings: RepairSettings) -> Decoder:
     ours = DECODERS.load(codec)(make_repair(settings))
-    return FFmpegDecoder(codec, ours) if _shows_ffmpeg(codec, settings) else ours
+    return FFmpegBaseline(codec, ours) if _shows_ffmpeg(codec, settings) else ours
 
 
 def reconfigured(decoder: Decoder, codec: str, settings: RepairSettings) -> Decoder:
     """The decoder with which a stream goes on under new settings."""
     decoder.repair = make_repair(settings)
-    if isinstance(decoder, FFmpegDecoder):
+    if isinstance(decoder, FFmpegBaseline):
         return decoder if settings.conceal == FFMPEG else decoder.ours
-    return FFmpegDecoder(codec, decoder, midstream=True) if _shows_ffmpeg(codec, settings) else decoder
+    return FFmpegBaseline(codec, decoder, midstream=True) if _shows_ffmpeg(codec, settings) else decoder
 
 
 def can_heal(settings: RepairSettings) -> bool:

@@ -28,6 +28,10 @@ class Decoded:
     description: VideoDescription = PLAIN
     #: The screen keeps the last picture in its place.
     is_withheld: bool = False
+    #: Otherwise only the picture as a whole is known to be damaged, and all macroblocks have one status.
+    locates_damage: bool = True
+    #: Its header asks for a feature that the decoder lacks. The next headers tell whether that is a bit error.
+    is_doubtful: bool = False
 
 
 class ArtifactScorer(Protocol):

@@ -16,6 +16,7 @@ from shared.codecs.coded import CodedPicture
 from shared.codecs.records import BYTE_STREAMS, CODECS, H263, H264
 from shared.codecs.subimage import MEAN, SubimageLayout
 from shared.settings.registry import resolve
+from shared.video.picture import Picture
 
 _WIDTH, _HEIGHT = 128, 96
 
@@ -67,6 +68,11 @@ def _with_a_view(conceal: Concealer, damage: Damage) -> None:
 
 def warm_up(name: str, settings: RepairSettings) -> None:
     codec = CODECS[CODECS[name].kernels_of or name]
+    if not codec.decoder:
+        grey = Picture.grey(_WIDTH, _HEIGHT).y
+        psnr(grey, grey)
+        ssim(grey, grey)
+        return
     decoder = make_decoder(codec.name, settings)
     if codec.may_have_views:
         decoder.repair.conceal = partial(_with_a_view, decoder.repair.conceal)

@@ -44,4 +44,7 @@ class DamageTracker:
             self._damaged[decoded.tag] = place
         elif decoded.intra:
             self._damaged = {tag: other for tag, other in self._damaged.items() if other > place}
-        return replace(decoded, is_withheld=any(other <= place for other in self._damaged.values()))
+        return replace(
+            decoded,
+            is_withheld=decoded.is_withheld or any(other <= place for other in self._damaged.values()),
+        )

@@ -5,19 +5,24 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import replace
 
-from receiver.codecs.factory import can_heal, make_decoder, reconfigured
+from receiver.codecs.factory import BESIDE_FFMPEG, can_heal, make_decoder, reconfigured
+from receiver.codecs.ffmpeg import FFmpegBaseline, LibraryDecoder
 from receiver.codecs.interface import Decoded, Decoder, GuessesReorderDepth
 from receiver.measure.detection import Audit
+from receiver.playout.credits import FFMPEGS, OURS, Credits
 from receiver.playout.display_order import DecodedUnit, DisplayOrder
+from receiver.playout.fallback import Backlog
+from receiver.playout.fields import FieldPairs
 from receiver.playout.freeze import DamageTracker
 from receiver.playout.rollback import Rollback
 from receiver.playout.screen import Screen, Shown
-from receiver.repair.conceal import FREEZE
+from receiver.repair.conceal import FFMPEG, FREEZE
 from receiver.settings import ReceiverSettings
 from receiver.transport.access_unit import AccessUnit, StreamInfo, Timing
 from shared.codecs.coded import CodedPicture
 from shared.codecs.records import Codec
-from shared.errors import UnsupportedStreamError
+from shared.errors import MendcastError, UnsupportedStreamError
+from shared.notices import notice
 from shared.video.size import Size
 
 _log = logging.getLogger("mendcast.playout")
@@ -34,7 +39,15 @@ class Player:
         self._rollback = Rollback()
         self._damage = DamageTracker()
         # One for each codec, so that a damaged payload type costs a picture and not the references.
-        self._decoders: dict[Codec, Decoder] = {}
+        self._decoders: dict[Codec, Decoder | LibraryDecoder] = {}
+        self._fields, self._backlog = FieldPairs(), Backlog()
+        #: Our decoder's pictures, while it is in doubt whether it can take the stream.
+        self._doubtful: list[Decoded] = []
+        #: For each codec that FFmpeg has to decode, why.
+        self._reasons: dict[Codec | None, str] = {}
+        self._told: set[str] = set()
+        self.credits = Credits()
+        self._is_credited = False
         self._codec: Codec | None = None
         self._unshown: dict[int, AccessUnit] = {}
         #: The tag of the picture before which the decoder is given the stream's own parameter sets.
@@ -55,12 +68,16 @@ class Player:
         return f"{waiting}, since {self._refusals[-1]}" if waiting and self._refusals else waiting
 
     @property
+    def why_ffmpeg_decodes(self) -> str | None:
+        return self._reasons.get(self._codec)
+
+    @property
     def has_shown(self) -> bool:
         return self._screen.has_picture
 
     @property
     def heals(self) -> bool:
-        return self._settings.late == "heal" and can_heal(self._settings)
+        return self._settings.late == "heal" and can_heal(self._settings) and not self.why_ffmpeg_decodes
 
     @property
     def unshown_pictures(self) -> Counter[str]:
@@ -74,12 +91,20 @@ class Player:
     def _freezes(self) -> bool:
         return self._settings.conceal == FREEZE
 
+    def check(self, settings: ReceiverSettings) -> None:
+        """Raise if the stream cannot go on under these settings."""
+        if self.why_ffmpeg_decodes:
+            settings.check_suits_ffmpeg(self.why_ffmpeg_decodes)
+
     def configure(self, settings: ReceiverSettings) -> None:
         self._damage = self._damage if self._freezes else DamageTracker()
-        self._settings = settings
+        self._settings, self._is_credited = settings, False
         self._rollback.clear()
         self._decoders = {
-            codec: reconfigured(decoder, codec.name, settings) for codec, decoder in self._decoders.items()
+            codec: decoder
+            if isinstance(decoder, LibraryDecoder)
+            else reconfigured(decoder, codec.name, settings)
+            for codec, decoder in self._decoders.items()
         }
         # A new decoder may need the parameter sets again.
         self._first_tag = None
@@ -90,14 +115,7 @@ class Player:
         if unit.amended:
             self._heal(unit)
             return iter(())
-        lost = []
-        if self._info.timing is Timing.TIMED and unit.is_picture:
-            lost = self._screen.gaps.to_conceal(unit, may_reorder=self._order.may_reorder)
-        try:
-            pairs = [pair for one in (*lost, unit) for pair in self._decode(one)]
-        except UnsupportedStreamError as error:
-            self._restart_or_raise(error)
-            pairs = []
+        pairs = [pair for frame in self._fields.frames(unit) for pair in self._decode_after_losses(frame)]
         if self._codec is None or self.waiting_for:
             _log.debug("picture %d dropped: waiting for %s", unit.coded.tag, self.waiting_for or "any data")
             self.outcomes = [(None, unit)]
@@ -108,8 +126,9 @@ class Player:
 
     def finish(self, frames: int = 0, size: Size | None = None) -> Iterator[Shown]:
         """Give what is held back, and fill up to the number of frames sent."""
+        pairs = [pair for frame in self._fields.flush() for pair in self._decode_after_losses(frame)]
         if self._codec is not None:
-            pairs = self._with_units(self._decoders[self._codec].flush())
+            pairs += self._flush(self._codec)
             # They have waited for later pictures that were never sent, which is neither latency nor a freeze.
             held = self._order.release(pairs, is_last=True)
             yield from self._show([(decoded, unit._replace(arrived=None)) for decoded, unit in held])
@@ -120,6 +139,20 @@ class Player:
         for decoded, unit in pairs:
             yield from self._screen.show(decoded, unit)
 
+    def _flush(self, codec: Codec) -> list[DecodedUnit]:
+        try:
+            pictures = self._decoders[codec].flush()
+        except UnsupportedStreamError as error:
+            pictures = self._fall_back(codec, error) + self._decoders[codec].flush()
+        pictures, self._doubtful = self._doubtful + pictures, []
+        return self._with_units(pictures)
+
+    def _decode_after_losses(self, unit: AccessUnit) -> list[DecodedUnit]:
+        lost = []
+        if self._info.timing is Timing.TIMED and unit.is_picture:
+            lost = self._screen.gaps.to_conceal(unit, may_reorder=self._order.may_reorder)
+        return [pair for one in (*lost, unit) for pair in self._decode(one)]
+
     def _decode(self, unit: AccessUnit) -> list[DecodedUnit]:
         is_shown = unit.is_picture and not unit.hidden
         self._expected += is_shown
@@ -129,7 +162,6 @@ class Player:
         if self._codec is None:
             return []
         decoder, coded = self._decoders[self._codec], self._with_parameter_sets(unit.coded)
-        self._rollback.record(decoder, coded, unit, heals=self.heals)
         if self._freezes and unit.is_picture:
             is_unplaced = bool(unit.missing_before) and self._order.may_reorder
             self._damage.note_decoding(unit, follows_unplaced_loss=is_unplaced)
@@ -137,15 +169,45 @@ class Player:
             self._unshown[coded.tag] = unit
         if len(self._unshown) > _MAX_UNSHOWN:
             del self._unshown[next(iter(self._unshown))]
-        if self._audit is None or not can_heal(self._settings):  # An audit goes back, as healing does.
-            pictures = decoder.decode(coded)
+        given = unit if coded is unit.coded else unit._replace(coded=coded)
+        if isinstance(decoder, LibraryDecoder):
+            pictures = self._decode_by_ffmpeg(decoder, given)
         else:
-            self._decoders[self._codec], pictures = self._audit.decode(decoder, coded)
+            pictures = self._decode_by_ours(self._codec, decoder, given)
         self._has_begun |= bool(pictures) or self.waiting_for is None
         goes_by_time = self._info.timing is not Timing.UNTIMED and not self._codec.has_fixed_order
         if self._has_begun and goes_by_time and is_shown:
             self._order.expect(unit)
         return self._with_units(pictures)
+
+    def _decode_by_ffmpeg(self, decoder: LibraryDecoder, unit: AccessUnit) -> list[Decoded]:
+        if not unit.is_picture:
+            decoder.prepare(unit.coded)
+            return []
+        time = None if self._info.timing is Timing.UNTIMED else unit.time
+        return decoder.decode(unit.coded, complete=unit.complete, time=time)
+
+    def _decode_by_ours(self, codec: Codec, decoder: Decoder, unit: AccessUnit) -> list[Decoded]:
+        self._rollback.record(decoder, unit.coded, unit, heals=self.heals)
+        self._backlog.add(unit)
+        try:
+            if self._audit is None or not can_heal(self._settings):  # An audit goes back, as healing does.
+                pictures = decoder.decode(unit.coded)
+            else:
+                self._decoders[codec], pictures = self._audit.decode(decoder, unit.coded)
+        except UnsupportedStreamError as error:
+            return self._fall_back(codec, error)
+        for decoded in pictures:
+            self._backlog.note_decoded(decoded)
+        pictures, self._doubtful = self._doubtful + pictures, []
+        # Once our own sender's stream is playing, such a header is far more likely to have a bit error.
+        if (
+            pictures
+            and pictures[-1].is_doubtful
+            and not (self._info.timing is Timing.NUMBERED and self.has_shown)
+        ):
+            pictures, self._doubtful = [], pictures
+        return pictures
 
     def _with_parameter_sets(self, coded: CodedPicture) -> CodedPicture:
         if not self._info.parameter_sets or not coded.units or self._first_tag not in (None, coded.tag):
@@ -153,25 +215,46 @@ class Player:
         self._first_tag = coded.tag
         return replace(coded, units=self._info.parameter_sets + coded.units)
 
-    def _restart_or_raise(self, error: UnsupportedStreamError) -> None:
-        """From our own sender, a header that we cannot decode is most likely damaged, until it keeps coming."""
-        self._refusals.append(str(error))
-        if (
-            self._info.timing is not Timing.NUMBERED
-            or self._refusals.count(str(error)) == _REFUSALS_TO_BELIEVE
-        ):
-            raise error
-        assert self._codec is not None
-        self._decoders[self._codec] = self._new_decoder(self._codec)
+    def _fall_back(self, codec: Codec, error: UnsupportedStreamError) -> list[Decoded]:
+        """Hand the stream to FFmpeg, or begin again if our decoder's refusal may come from a damaged header."""
+        reason = str(error)
+        self._refusals.append(reason)
+        self._doubtful = []
         self._rollback.clear()
-        self._order, self._has_begun = DisplayOrder(self._info), False
+        is_certain = (
+            self._info.timing is not Timing.NUMBERED or self._refusals.count(reason) == _REFUSALS_TO_BELIEVE
+        )
+        if is_certain and codec.byte_stream is None:
+            raise error
+        if is_certain or (codec.byte_stream is not None and not self.has_shown):
+            library = LibraryDecoder(codec)
+            library.prepare(self._backlog.parameter_sets())
+            pictures = [one for unit in self._backlog.units for one in self._decode_by_ffmpeg(library, unit)]
+            # FFmpeg would hardly decode a picture by a damaged header without complaint.
+            if is_certain or not (library.has_met_damage or library.waiting_for):
+                self._hand_over(codec, library, reason)
+                return pictures
+        self._decoders[codec] = self._new_decoder(codec)
+        self._order, self._has_begun, self._backlog = DisplayOrder(self._info), False, Backlog()
+        return []
+
+    def _hand_over(self, codec: Codec, library: LibraryDecoder, reason: str) -> None:
+        self._decoders[codec], self._reasons[codec], self._is_credited = library, reason, False
+        self._backlog = Backlog()
+        self._refusals.clear()
 
     def _choose_codec(self, codec: Codec) -> None:
-        if codec is not self._codec:
-            self._codec = codec
-            self._rollback.clear()
-            if codec not in self._decoders:
+        if codec is self._codec:
+            return
+        if codec not in self._decoders:
+            if codec.why_ffmpeg_decodes is None:
                 self._decoders[codec] = self._new_decoder(codec)
+            else:
+                self._hand_over(
+                    codec, LibraryDecoder(codec, self._info.open_decoder), codec.why_ffmpeg_decodes
+                )
+        self._codec, self._backlog, self._is_credited = codec, Backlog(), False
+        self._rollback.clear()
 
     def _new_decoder(self, codec: Codec) -> Decoder:
         decoder = make_decoder(codec.name, self._settings)
@@ -179,7 +262,25 @@ class Player:
             decoder.prefer_order_to_delay()
         return decoder
 
+    def _credit(self) -> None:
+        """Only a picture proves that FFmpeg is needed: a damaged payload type may name any codec."""
+        assert self._codec is not None
+        concealer = str(self._settings.conceal)
+        if reason := self.why_ffmpeg_decodes:
+            self._settings.check_suits_ffmpeg(reason, MendcastError)
+        if reason and reason not in self._told:
+            does = "decodes" if self._freezes else "decodes and conceals"
+            notice(f"FFmpeg {does} the video{' from here on' * self.has_shown}, since {reason}.")
+            self._told.add(reason)
+        if isinstance(self._decoders[self._codec], LibraryDecoder | FFmpegBaseline):
+            pair = FFMPEGS, FREEZE if self._freezes else FFMPEG
+        else:
+            pair = OURS, BESIDE_FFMPEG if concealer == FFMPEG else concealer
+        self.credits, self._is_credited = self.credits + Credits((pair,)), True
+
     def _with_units(self, pictures: list[Decoded]) -> list[DecodedUnit]:
+        if pictures and not self._is_credited:
+            self._credit()
         if self._freezes:
             pictures = [self._damage.judge(decoded) for decoded in pictures]
         return [
@@ -188,7 +289,7 @@ class Player:
 
     def _heal(self, unit: AccessUnit) -> None:
         self._rollback.note_late_data()
-        if self._codec is unit.codec:
+        if self._codec is unit.codec and not self.why_ffmpeg_decodes:
             healed = self._rollback.amend(self._with_parameter_sets(unit.coded), complete=unit.complete)
             _log.debug("picture %d %s", unit.coded.tag, "decoded again" if healed else "has no checkpoint")
             if healed is not None:

@@ -61,7 +61,8 @@ def state_of(decoded: Decoded) -> FrameState:
     damaged = np.count_nonzero(decoded.status)
     if not damaged:
         return FrameState.INTACT
-    return FrameState.LOST if damaged == decoded.status.size else FrameState.CONCEALED
+    is_lost = decoded.locates_damage and damaged == decoded.status.size
+    return FrameState.LOST if is_lost else FrameState.CONCEALED
 
 
 class Screen:

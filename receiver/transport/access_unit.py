@@ -6,6 +6,7 @@ from enum import Enum, auto
 from fractions import Fraction
 from typing import NamedTuple, Protocol
 
+from receiver.codecs.ffmpeg import ContextFactory
 from receiver.codecs.interface import Decoded
 from shared.codecs.coded import CodedPicture, Unit
 from shared.codecs.records import Codec
@@ -24,6 +25,13 @@ class Timing(Enum):
     TIMED = auto()
     #: They have only an order. The decoder's pictures follow one another at a steady rate.
     UNTIMED = auto()
+
+
+class Field(Enum):
+    """Which half of an interlaced frame an access unit is, in decoding order."""
+
+    FIRST = auto()
+    SECOND = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +53,8 @@ class StreamInfo:
     source_fps: Fraction | None = None
     #: Of a numbered stream. With it, a frame's index names one picture of one sender.
     ssrc: int | None = None
+    #: Sets up FFmpeg's decoder, for a codec that needs what a container says of it.
+    open_decoder: ContextFactory | None = None
 
 
 class Capture(NamedTuple):
@@ -98,6 +108,7 @@ class AccessUnit(NamedTuple):
     display_index: int | None = None
     #: Its timestamp was wrong or absent, so its time has been worked out.
     is_retimed: bool = False
+    field: Field | None = None
 
     def lost_neighbour(self, tag: int, time: float, layout: bytes | None = None) -> "AccessUnit":
         """A stand-in for another picture of the same stream, of which nothing arrived."""

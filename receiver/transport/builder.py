@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from itertools import count
 
-from receiver.transport.access_unit import AccessUnit
+from receiver.transport.access_unit import AccessUnit, Field
 from receiver.transport.retiming import Retimer
 from receiver.transport.syntax import Order, UnitRole, syntax_of
 from shared.codecs.coded import CodedPicture, Unit
@@ -69,6 +69,11 @@ class AccessUnitBuilder:
 
         None if it cannot be placed. It then counts as lost, and the next picture takes its parameter sets.
         """
+        field = order.field if order else None
+        if field is Field.SECOND:
+            return AccessUnit(
+                self.codec, CodedPicture(tuple(units)), missing_before=missing, arrived=arrived, field=field
+            )
         missing, self._missing, fps = missing + self._missing, 0, self.syntax.frame_rate
         # Some encoders state their clock's rate, such as 1800 Hz, and not their pictures'.
         fps = fps if fps and LOWEST_FPS <= fps <= HIGHEST_FPS else None
@@ -86,6 +91,7 @@ class AccessUnitBuilder:
             coded_fps=fps,
             display_index=timing.display_index,
             is_retimed=timing.is_retimed,
+            field=field,
         )
 
     def _is_prefix(self, unit: Unit) -> bool:

@@ -12,8 +12,9 @@ from receiver.transport.mpeg.stream_types import StreamType, guess_stream_type
 from receiver.transport.mpeg.synchronization import is_transport_stream
 from receiver.transport.mpeg.transport_stream import TransportStreamDemultiplexer
 from receiver.transport.rtp.repairs import FEC, RTX, is_ulpfec, primary_of_red
+from shared.codecs.records import CODECS
 from shared.rtp import parity, recognition, retransmission
-from shared.rtp.formats import BY_ENCODING, BY_PAYLOAD_TYPE, H264, PayloadFormat
+from shared.rtp.formats import BY_ENCODING, BY_PAYLOAD_TYPE, H264, H265, MPEG2, MPEG4, PayloadFormat
 from shared.rtp.packet import Packet
 from shared.rtp.sdp import SessionDescription
 
@@ -24,8 +25,13 @@ _FIRST_FREE_TYPE = 34
 _FU_A = 28
 #: With fewer packets than this, a description is believed whatever they look like.
 _ENOUGH_TO_CONTRADICT = 12
-
-
+_STREAM_CODECS = {
+    StreamType.MPEG1: MPEG2.codec,
+    StreamType.MPEG2: MPEG2.codec,
+    StreamType.MPEG4: MPEG4.codec,
+    StreamType.H264: H264.codec,
+    StreamType.H265: H265.codec,
+}
 #: Four sync bytes from any offset. Unless told otherwise, FFmpeg fills datagrams without regard to TS packets.
 _UNALIGNED_TRANSPORT_STREAM = re.compile(rb".{0,187}?\x47(?:.{187}\x47){3}", re.DOTALL)
 #: The first slice of an H.264 picture other than an IDR, where first_mb_in_slice is 0.
@@ -60,7 +66,10 @@ class Content(NamedTuple):
 
 
 def _decodable(format: PayloadFormat) -> Content:
-    return Content(format.encoding, format.codec, is_video=True, format=format)
+    codec = CODECS[format.codec]
+    return Content(
+        format.encoding if codec.decoder else codec.summary, format.codec, is_video=True, format=format
+    )
 
 
 def carried(kind: StreamType | None, carrier: Carrier) -> Content:
@@ -68,7 +77,7 @@ def carried(kind: StreamType | None, carrier: Carrier) -> Content:
     if kind is None:
         return Content(str(carrier), carrier=carrier)
     name = str(kind) if carrier is Carrier.BYTE_STREAM else f"{kind} in {carrier}"
-    return Content(name, H264.codec if kind is StreamType.H264 else None, True, carrier)
+    return Content(name, _STREAM_CODECS.get(kind), True, carrier)
 
 
 class MultiplexProbe:

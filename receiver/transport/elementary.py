@@ -1,4 +1,4 @@
-"""Cutting H.264's byte stream into access units as it comes, from an MPEG multiplex or from bare datagrams."""
+"""Cutting a stream with start codes into access units as it comes, from an MPEG multiplex or from bare datagrams."""
 
 import math
 from collections import deque
@@ -115,7 +115,8 @@ class ElementaryStream:
         return place.role
 
     def _end_unit(self, *, truncated: bool) -> None:
-        data = bytes(self._unit or b"").rstrip(b"\0")
+        data = bytes(self._unit + self._tail) if self._unit else b""
+        data = data if self._builder.codec.keeps_trailing_zeros else data.rstrip(b"\0")
         if data:
             role = UnitRole.SLICE if self._is_placed else self._place(data, is_whole=not truncated)
             if role is UnitRole.SLICE and not self._is_placed:

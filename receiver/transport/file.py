@@ -10,6 +10,7 @@ from receiver.transport.content import Carrier, Content
 from receiver.transport.multiplex import MultiplexReader
 from receiver.transport.syntax import Order, SyntaxReader, UnitRole, syntax_of
 from shared.codecs.coded import CodedPicture, Unit
+from shared.codecs.records import CODECS
 from shared.io.coded_file import CodedFile, Sample
 from shared.notices import counted, notice
 from shared.video.timing import DEFAULT_FPS
@@ -32,7 +33,10 @@ def read_file(file: CodedFile, fps: Fraction | None) -> tuple[StreamInfo, Iterat
         first = list(islice(samples, 1))
         timing = Timing.TIMED if first and first[0].time is not None else Timing.UNTIMED
         units = _contained(file, chain(first, samples), timing)
-    return StreamInfo(timing, rate, is_counted=True, is_patient=True, source_fps=fps), units
+    decoder = None if file.codec.name in CODECS else file.open_decoder
+    return StreamInfo(
+        timing, rate, is_counted=True, is_patient=True, source_fps=fps, open_decoder=decoder
+    ), units
 
 
 def _coded_rate(file: CodedFile) -> Fraction:

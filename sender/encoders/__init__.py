@@ -21,6 +21,6 @@ ENCODERS: Registry[EncoderFactory] = Registry(
             for codec in CODECS.values()
             for name, encoder in codec.encoders.items()
         },
-        COPY: Entry("sender.packetizers.copying:refuse", "an H.263 or H.264 file, as it is"),
+        COPY: Entry("sender.packetizers.copying:refuse", "the input's own stream, as it is"),
     },
 )

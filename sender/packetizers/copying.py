@@ -13,8 +13,8 @@ from sender.packetizers.interface import Packetized, Scheme, SchemeSetup
 from sender.sources import Source
 from shared.codecs.coded import CodedPicture
 from shared.codecs.h263.header import parse_header
-from shared.codecs.records import Codec
-from shared.errors import UsageError
+from shared.codecs.records import BYTE_STREAMS, Codec
+from shared.errors import MendcastError, UsageError
 from shared.io.coded_file import CodedFile
 from shared.settings.registry import resolve
 from shared.video.description import VideoDescription
@@ -101,6 +101,11 @@ class CopiedSource(Source):
 
     def __init__(self, file: CodedFile, decoded: Source, fps: Fraction | None) -> None:
         """`fps` replaces the file's own times."""
+        if not file.format.copier:
+            raise MendcastError(
+                f"{file.path} holds {file.codec.summary} video, and --codec copy takes"
+                f" {', '.join(BYTE_STREAMS)}: leave it out to encode the pictures anew"
+            )
         self.size, self.fps, self.description = decoded.size, fps or decoded.fps, decoded.description
         self.file, self._decoded = file, decoded
         self.codec, self.coded_description = file.codec, file.description

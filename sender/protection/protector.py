@@ -72,9 +72,8 @@ class Protector:
             settings.intra_period is None and not settings.intra_refresh and not settings.copies
         )
         if mix.refresh and not mix.periodic_intra and is_ours_to_choose:
-            settings = dataclasses.replace(
-                settings, intra_period=mix.refresh_period, intra_refresh=mix.refresh_period > 0
-            )
+            sweeps = mix.refresh_period > 0 and settings.can_sweep_intra
+            settings = dataclasses.replace(settings, intra_period=mix.refresh_period, intra_refresh=sweeps)
         return settings
 
     def configure(self, settings: SenderSettings, bitrate: int) -> None:

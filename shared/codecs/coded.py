@@ -10,7 +10,8 @@ class Unit(NamedTuple):
     """Bytes at which a decoder can start.
 
     H.263: from a picture, GOB or slice start code, its two zero bytes included; more start codes may follow.
-    H.264: one NAL unit, with no start code.
+    H.264: one NAL unit, with no start code. So too in H.265 and the MPEG codecs.
+    VP8 and VP9: a frame. AV1: an OBU.
     """
 
     data: bytes
@@ -57,3 +58,15 @@ class CodedPicture:
     @property
     def size(self) -> int:
         return sum(len(unit.data) for unit in self.units)
+
+
+class WholeSampleReader:
+    """For a codec whose samples in a container are not divided."""
+
+    parameter_sets: tuple[Unit, ...] = ()
+
+    def __init__(self, configuration: bytes) -> None:
+        """The configuration is left to the decoder that the container sets up."""
+
+    def read(self, sample: bytes) -> tuple[list[Unit], bool]:
+        return [Unit(sample)], True

@@ -7,8 +7,10 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cache
 from pathlib import Path
 
+from shared.codecs import av1, vpx
 from shared.codecs.coded import CodedPicture
 from shared.codecs.h263 import header as h263_header
 from shared.io.files import FileName
@@ -26,18 +28,28 @@ class ByteStreamFormat:
     """How a codec's pictures are laid end to end in a raw file or a container."""
 
     suffixes: tuple[str, ...]
-    #: Matches the start of a stream.
-    signature: re.Pattern[bytes]
+    #: Matches the start of a stream. None if FFmpeg finds the pictures in a raw file, as in a container.
+    signature: re.Pattern[bytes] | None
     #: What goes before each unit.
     prefix: bytes
     #: FFmpeg's names for the codec. The first is the one to write and to decode with.
     ffmpeg_names: tuple[str, ...]
-    #: A function that cuts a stream's chunks into pictures.
-    splitter: str
-    #: A function that readies those pictures for `--codec copy`, each as it comes.
+    #: A function that readies its pictures for `--codec copy`, each as it comes.
     copier: str
     #: A class that finds the units in a container's samples.
     sample_reader: str
+    #: A function that cuts a stream's chunks into pictures. It goes with `signature`.
+    splitter: str = ""
+    #: What goes before each picture.
+    delimiter: bytes = b""
+    #: Its units have no framing of their own, so a decoder takes them one by one, and a file needs a container.
+    is_unframed: bool = False
+    #: FFmpeg's decoders to prefer, where it has them.
+    decoders: tuple[str, ...] = ()
+    #: For a decoder that does not say so itself: whether a packet is a key frame.
+    is_key_frame: Callable[[bytes], bool] | None = None
+    #: The suffixes of the containers that it may be written to.
+    containers: tuple[str, ...] = (".mp4", ".mov", ".3gp", ".avi")
     #: Where pictures may be reordered: a function that tags a file's with their places in display order.
     display_order: str = ""
     #: Muxers to use in place of those that refuse the codec.
@@ -47,7 +59,14 @@ class ByteStreamFormat:
         yield from resolve(self.splitter)(chunks)
 
     def serialize(self, coded: CodedPicture) -> bytes:
-        return b"".join(self.prefix + unit.data for unit in coded.units)
+        return b"".join(
+            [self.delimiter * bool(coded.units), *(self.prefix + unit.data for unit in coded.units)]
+        )
+
+    def packets(self, coded: CodedPicture) -> list[bytes]:
+        """The picture as FFmpeg's decoder takes it."""
+        packets = [unit.data for unit in coded.units] if self.is_unframed else [self.serialize(coded)]
+        return [data for data in packets if data]
 
 
 @dataclass(frozen=True)
@@ -59,6 +78,7 @@ class EncoderRecord:
     max_qp: int = 51
     #: It codes slice groups, hierarchical B pictures and several views, and picks its profile by itself.
     has_views: bool = False
+    has_intra_refresh: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +87,8 @@ class Codec:
     summary: str
     #: The one that our sender uses.
     payload_format: PayloadFormat
-    decoder: str
+    #: Our own. Empty if only FFmpeg decodes it.
+    decoder: str = ""
     #: A class that finds its pictures' boundaries and order, for streams that come from others.
     syntax: str = ""
     #: A function that gives a short stream, which takes the decoder through all of its kernels.
@@ -90,8 +111,12 @@ class Codec:
     has_gobs: bool = False
     #: A receiver needs parameter sets before any picture, so an SDP carries them.
     has_parameter_sets: bool = False
+    #: Its units may end in zero bytes, which are then no padding.
+    keeps_trailing_zeros: bool = False
     #: MPEG transport and program streams carry it.
     is_multiplexed: bool = False
+    #: FFmpeg flags the pictures that it has concealed. Otherwise it flags those that it predicted from grey.
+    is_concealed_by_ffmpeg: bool = True
     #: Its concealers may be offered other views as references.
     may_have_views: bool = False
     #: Its layout extension fixes the order of all pictures, lost ones too, so the decoder never has to guess.
@@ -100,6 +125,10 @@ class Codec:
     def __reduce__(self) -> tuple[Callable[[str], "Codec"], tuple[str]]:
         """Records are compared by identity, so another process gets its own record and not a copy."""
         return _codec_named, (self.name,)
+
+    @property
+    def why_ffmpeg_decodes(self) -> str | None:
+        return None if self.decoder else f"Mendcast has no {self.summary} decoder of its own"
 
     def holds(self, size: Size) -> bool:
         return all(
@@ -151,8 +180,8 @@ H264 = Codec(
     },
     byte_stream=ByteStreamFormat(
         (".264", ".h264", ".avc", ".jsv", ".jvt", ".26l"),
-        # An MP4 file's first box can have a size that looks like a start code.
-        re.compile(rb"(?!....ftyp)\0{2,}\x01[\x01-\x7f]", re.DOTALL),
+        # An MP4 file's first box can have a size that looks like a start code, and H.265 opens much as H.264 does.
+        re.compile(rb"(?!....ftyp)\0{2,}\x01(?![\x40\x46]\x01)[\x01-\x7f]", re.DOTALL),
         prefix=b"\0\0\0\1",
         ffmpeg_names=("h264",),
         splitter="shared.codecs.h264.stream:read_pictures",
@@ -189,7 +218,131 @@ EREC = Codec(
     bits_per_sample=1.0,
 )
 
-CODECS = {codec.name: codec for codec in (H263, H264, MULTIVIEW, EREC)}
+
+def _by_library(target: str, summary: str, max_qp: int = 63) -> EncoderRecord:
+    return EncoderRecord(f"sender.encoders.{target}", summary, max_qp, has_intra_refresh=False)
+
+
+def _square_samples(size: Size, aspect: Fraction) -> Fraction:
+    return Fraction(1)
+
+
+VP8 = Codec(
+    "vp8",
+    "VP8",
+    formats.VP8,
+    syntax="receiver.transport.syntax.in_order:Vp8Syntax",
+    encoders={"vp8": _by_library("vpx:Vp8Encoder", "VP8, by libvpx")},
+    byte_stream=ByteStreamFormat(
+        (),
+        None,
+        prefix=b"",
+        ffmpeg_names=("vp8",),
+        copier="sender.packetizers.readying:unchanged",
+        sample_reader="shared.codecs.vpx:Vp8SampleReader",
+        is_unframed=True,
+        # FFmpeg's own makes noise of a frame that has lost its end.
+        decoders=("libvpx",),
+        is_key_frame=vpx.is_vp8_key_frame,
+        containers=(".webm", ".mkv", ".ivf"),
+    ),
+    signalled_aspect=_square_samples,
+)
+VP9 = Codec(
+    "vp9",
+    "VP9",
+    formats.VP9,
+    syntax="receiver.transport.syntax.in_order:Vp9Syntax",
+    encoders={"vp9": _by_library("vpx:Vp9Encoder", "VP9, by libvpx")},
+    byte_stream=ByteStreamFormat(
+        (),
+        None,
+        prefix=b"",
+        ffmpeg_names=("vp9",),
+        copier="sender.packetizers.readying:unchanged",
+        sample_reader="shared.codecs.coded:WholeSampleReader",
+        is_unframed=True,
+        containers=(".webm", ".mkv", ".ivf"),
+    ),
+    signalled_aspect=_square_samples,
+)
+AV1 = Codec(
+    "av1",
+    "AV1",
+    formats.AV1,
+    syntax="receiver.transport.syntax.in_order:Av1Syntax",
+    encoders={"av1": _by_library("av1:Av1Encoder", "AV1, by SVT-AV1")},
+    byte_stream=ByteStreamFormat(
+        (".obu",),
+        None,
+        prefix=b"",
+        ffmpeg_names=("av1",),
+        copier="sender.packetizers.readying:unchanged",
+        sample_reader="shared.codecs.av1:Av1SampleReader",
+        delimiter=av1.DELIMITER,
+        # FFmpeg's own needs a graphics card.
+        decoders=("libdav1d", "libaom-av1"),
+        containers=(".mp4", ".ivf"),
+    ),
+    signalled_aspect=_square_samples,
+)
+H265 = Codec(
+    "h265",
+    "H.265",
+    formats.H265,
+    syntax="receiver.transport.syntax.h265:H265Syntax",
+    encoders={"h265": _by_library("h265:X265Encoder", "H.265, by x265", 51)},
+    byte_stream=ByteStreamFormat(
+        (".265", ".h265", ".hevc"),
+        None,
+        prefix=b"\0\0\0\1",
+        ffmpeg_names=("hevc",),
+        copier="sender.packetizers.readying:ready_h265",
+        display_order="sender.packetizers.readying:h265_display_order",
+        sample_reader="shared.codecs.h265:H265SampleReader",
+        containers=(".mp4", ".mov"),
+    ),
+    signals_colour=True,
+    has_parameter_sets=True,
+    is_multiplexed=True,
+    is_concealed_by_ffmpeg=False,
+)
+MPEG4 = Codec(
+    "mpeg4",
+    "MPEG-4 Visual",
+    formats.MPEG4,
+    syntax="receiver.transport.syntax.mpeg_video:Mpeg4Syntax",
+    byte_stream=ByteStreamFormat(
+        (),
+        None,
+        prefix=b"\0\0\1",
+        ffmpeg_names=("mpeg4",),
+        copier="sender.packetizers.readying:ready_mpeg4",
+        display_order="sender.packetizers.readying:mpeg4_display_order",
+        sample_reader="shared.codecs.mpeg_video:StartCodeSampleReader",
+    ),
+    has_parameter_sets=True,
+    is_multiplexed=True,
+)
+MPEG2 = Codec(
+    "mpeg2",
+    "MPEG-1 or MPEG-2 video",
+    formats.MPEG2,
+    syntax="receiver.transport.syntax.mpeg_video:Mpeg2Syntax",
+    byte_stream=ByteStreamFormat(
+        (),
+        None,
+        prefix=b"\0\0\1",
+        ffmpeg_names=("mpeg2video", "mpeg1video"),
+        copier="sender.packetizers.readying:unchanged",
+        display_order="sender.packetizers.readying:mpeg2_display_order",
+        sample_reader="shared.codecs.mpeg_video:StartCodeSampleReader",
+    ),
+    is_multiplexed=True,
+    keeps_trailing_zeros=True,
+)
+
+CODECS = {codec.name: codec for codec in (H263, H264, VP8, VP9, AV1, H265, MPEG4, MPEG2, MULTIVIEW, EREC)}
 #: The second is for a video that the first cannot hold.
 DEFAULT_CODEC, FALLBACK_CODEC = H263, H264
 CODEC_OF_ENCODER = {name: codec for codec in CODECS.values() for name in codec.encoders}
@@ -197,7 +350,25 @@ BYTE_STREAMS = {codec.name: codec.byte_stream for codec in CODECS.values() if co
 
 
 def _codec_named(name: str) -> Codec:
-    return CODECS[name]
+    return CODECS[name] if name in CODECS else codec_of_ffmpeg(name)
+
+
+@cache
+def codec_of_ffmpeg(name: str) -> Codec:
+    """The record for FFmpeg's name of a codec. For one that we do not list, it serves only to decode files."""
+    for ours, format in BYTE_STREAMS.items():
+        if name in format.ffmpeg_names:
+            return CODECS[ours]
+    reader = "shared.codecs.coded:WholeSampleReader"
+    return Codec(
+        name,
+        name,
+        PayloadFormat(name, "", -1, lambda payloads: []),
+        syntax="receiver.transport.syntax.in_order:SampleSyntax",
+        byte_stream=ByteStreamFormat(
+            (), None, b"", (name,), copier="", sample_reader=reader, is_unframed=True
+        ),
+    )
 
 
 def codec_by_suffix(path: FileName) -> Codec | None:

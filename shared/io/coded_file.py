@@ -12,7 +12,14 @@ import av
 from av.container import InputContainer
 
 from shared.codecs.coded import CodedPicture
-from shared.codecs.records import BYTE_STREAMS, CODECS, ByteStreamFormat, Codec, codec_by_suffix
+from shared.codecs.records import (
+    BYTE_STREAMS,
+    CODECS,
+    ByteStreamFormat,
+    Codec,
+    codec_by_suffix,
+    codec_of_ffmpeg,
+)
 from shared.errors import MendcastError
 from shared.io import media
 from shared.io.container import open_container, to_fraction
@@ -54,7 +61,8 @@ class CodedFile:
 
     @property
     def format(self) -> ByteStreamFormat:
-        return BYTE_STREAMS[self.codec.name]
+        assert self.codec.byte_stream is not None
+        return self.codec.byte_stream
 
     @property
     def is_raw(self) -> bool:
@@ -62,8 +70,17 @@ class CodedFile:
 
     def pictures(self) -> Iterator[CodedPicture]:
         """In decoding order, as the codec's syntax divides them."""
+        if not self.format.splitter:
+            return (sample.coded for sample in self.samples())
         contained = (self.format.serialize(sample.coded) for sample in self.samples())
         return self.format.read_pictures(self.chunks() if self.is_raw else contained)
+
+    def open_decoder(self) -> av.VideoCodecContext:
+        """FFmpeg's decoder, with what the container says of the video. It outlasts the container."""
+        with open_container(self.path, decoder_options=media.DECODER_OPTIONS) as container:
+            stream = media.main_video(container)
+            assert stream is not None
+            return stream.codec_context
 
     def chunks(self) -> Iterator[bytes]:
         with self.path.open("rb") as file:
@@ -77,19 +94,23 @@ class CodedFile:
             reader = resolve(self.format.sample_reader)(bytes(stream.codec_context.extradata or b""))
             sets, time_base = reader.parameter_sets, to_fraction(stream.time_base)
             is_timed = media.has_timestamps(container) and not media.has_only_decoding_times(container)
-            end, tag = Fraction(0), -1
-            for tag, (packet, follows_gap) in enumerate(_packets(container, stream)):
+            end, tag, packets = Fraction(0), 0, 0
+            for packet, follows_gap in _packets(container, stream):
+                packets += 1
                 if packet.has_sidedata("new_extradata"):
                     reader = resolve(self.format.sample_reader)(bytes(packet.get_sidedata("new_extradata")))
                     sets = reader.parameter_sets
                 units, is_sound = reader.read(bytes(packet))
+                if is_sound and not units:
+                    continue  # The reader gives it with the next picture.
                 ticks = packet.pts if is_timed else None
                 time = (
                     None
                     if ticks is None or time_base is None
                     else (ticks - (stream.start_time or 0)) * time_base
                 )
-                coded, sets = CodedPicture((*sets, *units), tag), ()
+                coded, sets = CodedPicture((*sets, *units), tag, packet.is_keyframe), ()
+                tag += 1
                 end = max(end, (time or end) + (packet.duration or 0) * (time_base or 0))
                 yield Sample(coded, time, packet.is_discard, is_sound and not packet.is_corrupt, follows_gap)
             # Only the video's own length tells, since another track may be longer.
@@ -97,9 +118,9 @@ class CodedFile:
             promised = (
                 media.duration(container, stream) if is_timed and (stream.duration or is_alone) else None
             )
-            if stream.frames > tag + 1 and container.format.name != "avi":
+            if stream.frames > packets and container.format.name != "avi":
                 notice(
-                    f"{self.path} is cut short: it has {tag + 1} of the {stream.frames} pictures that its index lists."
+                    f"{self.path} is cut short: it has {packets} of the {stream.frames} pictures that its index lists."
                 )
             elif promised and promised - end > _MISSING_END:
                 notice(f"{self.path} is cut short: it has {float(end):.1f} s of {float(promised):.1f}.")
@@ -147,21 +168,22 @@ def open_coded(name: FileName) -> CodedFile:
             start = file.read(64)
     except OSError as error:
         raise MendcastError(f"cannot read {path}: {error.strerror}") from None
-    matching = (CODECS[name] for name, format in BYTE_STREAMS.items() if format.signature.match(start))
+    matching = (
+        CODECS[name]
+        for name, format in BYTE_STREAMS.items()
+        if format.signature and format.signature.match(start)
+    )
     codec = next(matching, codec_by_suffix(path))
-    return _open_contained(path) if codec is None else CodedFile(path, codec)
+    is_split_by_us = codec is not None and codec.byte_stream is not None and codec.byte_stream.splitter
+    return CodedFile(path, codec) if codec and is_split_by_us else _open_contained(path)
 
 
 def _open_contained(path: Path) -> CodedFile:
     with suppress(av.FFmpegError), open_container(path, decoder_options=media.DECODER_OPTIONS) as container:
         if stream := media.main_video(container):
-            name = stream.codec_context.codec.canonical_name
-            ours = next((ours for ours, format in BYTE_STREAMS.items() if name in format.ffmpeg_names), None)
-            if ours is None:
-                raise MendcastError(f"{path} holds {name} video, not H.263 or H.264")
             return CodedFile(
                 path,
-                CODECS[ours],
+                codec_of_ffmpeg(stream.codec_context.codec.canonical_name),
                 media.frame_rate(container, stream),
                 _describe(container, stream),
                 container.format.name,

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from shared.rtp import rfc2190, rfc4629, rfc6184
+from shared.rtp import av1, formats, rfc2190, rfc2250, rfc4629, rfc6184, rfc6416, rfc7741, rfc7798, rfc9628
 from shared.rtp.formats import FIRST_DYNAMIC_TYPE, H263, H263_LEGACY, H264, PayloadFormat
 from shared.rtp.numbers import wrapped_difference
 from shared.rtp.packet import Packet
@@ -17,8 +17,8 @@ from shared.rtp.packet import Packet
 MPEG_TS = "MPEG-TS"
 ENCRYPTED = "SRTP or an unknown codec"
 UNKNOWN = "an unknown codec"
-#: RFC 3551 tables 4 and 5, without H.263.
-STATIC_VIDEO = {25: "CelB", 26: "JPEG", 28: "nv", 31: "H.261", 32: "MPEG-1 or MPEG-2 video", 33: MPEG_TS}
+#: RFC 3551 tables 4 and 5, without the formats that we have.
+STATIC_VIDEO = {25: "CelB", 26: "JPEG", 28: "nv", 31: "H.261", 33: MPEG_TS}
 STATIC_AUDIO = {
     0: "PCMU",
     3: "GSM",
@@ -69,13 +69,15 @@ def _somewhere(test: _Test) -> Callable[[Sequence[Packet]], bool]:
 
 
 def _has_vp9_ends(packets: Sequence[Packet]) -> bool:
-    """The E bit goes with the marker."""
-    ends = [packet for packet in packets if packet.marker]
-    return bool(ends) and ends == [packet for packet in packets if packet.payload[0] & 0x04]
+    """The last packet of a picture ends a frame, and some packet begins one."""
+    ends = [packet.payload for packet in packets if packet.marker]
+    return (
+        bool(ends)
+        and _share(rfc9628.ends_frame, ends) >= _MAJORITY
+        and _somewhere(rfc9628.opened_frame)(packets)
+    )
 
 
-# RFC 7798 section 1.1.4: a NAL unit header of the base layer.
-_H265 = _opening(rb"[\x00-\x2a\x40-\x50\x60\x62][\x01-\x07]")
 # RFC 6416 section 5.2: a start code.
 _MPEG4 = _opening(rb"\x00\x00\x01[\x00-\x2f\xb0-\xb6]")
 _TRAITS: dict[PayloadFormat | str, _Traits] = {
@@ -92,12 +94,16 @@ _TRAITS: dict[PayloadFormat | str, _Traits] = {
         bool, rfc2190.opens_picture, _somewhere(rfc2190.opens_picture), rfc2190.opens_picture
     ),
     MPEG_TS: _Traits(_is_transport_stream, _is_transport_stream),
-    "MPEG-4 Visual": _Traits(bool, _MPEG4, _somewhere(_MPEG4)),
-    "H.265": _Traits(_H265, _H265),
-    # RFC 7741 section 4.2: two reserved bits, and S with partition 0.
-    "VP8": _Traits(lambda payload: not payload[0] & 0x48, lambda payload: payload[0] & 0x5F == 0x10),
-    # RFC 9628 section 4.2: the B bit.
-    "VP9": _Traits(bool, lambda payload: payload[0] & 0x08, _has_vp9_ends),
+    formats.MPEG4: _Traits(bool, _MPEG4, _somewhere(_MPEG4), rfc6416.has_configuration),
+    formats.MPEG2: _Traits(rfc2250.is_plausible, rfc2250.opens_picture, _somewhere(rfc2250.opens_picture)),
+    formats.H265: _Traits(
+        rfc7798.is_plausible, rfc7798.opens_unit, is_signature=rfc7798.has_video_parameters
+    ),
+    formats.VP8: _Traits(
+        rfc7741.is_plausible, rfc7741.opened_frame, _somewhere(rfc7741.opened_frame), rfc7741.opens_key_frame
+    ),
+    formats.AV1: _Traits(av1.is_plausible, av1.opens_unit, _somewhere(av1.opens_unit), av1.opens_sequence),
+    formats.VP9: _Traits(bool, rfc9628.opened_frame, _has_vp9_ends, rfc9628.opens_key_frame),
 }
 
 
@@ -139,7 +145,7 @@ def recognise(
             return f"{STATIC_AUDIO[number]} audio"
         if number in STATIC_VIDEO:
             return STATIC_VIDEO[number]
-        expected = H263_LEGACY if number == H263_LEGACY.payload_type else None
+        expected = formats.BY_PAYLOAD_TYPE.get(number)
     if expected is not None and expected not in _TRAITS:
         return expected
     payloads, openers = [packet.payload for packet in packets], _openers(packets)

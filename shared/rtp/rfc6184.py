@@ -1,14 +1,16 @@
 """H.264 in RTP by RFC 6184, non-interleaved: single NAL units, STAP-A and FU-A."""
 
+import base64
 from collections.abc import Iterator, Sequence
 
 from shared.codecs.coded import PayloadContents, Unit
+from shared.rtp.fragments import even_pieces
 
 _TYPE, _NRI, _FORBIDDEN = 0x1F, 0x60, 0x80
 _STAP_A, _FU_A = 24, 28
 _FIRST_FRAGMENT, _LAST_FRAGMENT = 0x80, 0x40
 _SLICE_TYPES = (1, 5)
-_SEI, _SPS = 6, 7
+_SEI, _SPS, _PPS = 6, 7, 8
 #: Slices, parameter sets, SEI, delimiters, filler, and the extensions' units that a decoder may skip.
 _COMMON_TYPES = frozenset([*_SLICE_TYPES, *range(6, 13), 14, 15, 20])
 _PROFILES = frozenset([44, 66, 77, 88, 100, 110, 122, 244])
@@ -79,15 +81,21 @@ def has_sequence_parameters(payload: bytes) -> bool:
     return any(len(data) > 3 and data[1] in _PROFILES for data in sets)
 
 
+def format_parameters(units: Sequence[Unit]) -> list[str]:
+    """Section 8.1."""
+    sets = [unit.data for unit in units if unit.data[0] & _TYPE in (_SPS, _PPS)]
+    listed = ",".join(base64.b64encode(data).decode() for data in sets)
+    described = [f"profile-level-id={sets[0][1:4].hex()}", f"sprop-parameter-sets={listed}"] if sets else []
+    return ["packetization-mode=1", *described]
+
+
 def _fragments(nal: bytes, limit: int) -> list[bytes]:
-    """Section 5.8, in pieces of nearly equal size."""
-    body = nal[1:]
-    count = -(-len(body) // (limit - 2))
-    edges = [len(body) * piece // count for piece in range(count + 1)]
-    flags = [_FIRST_FRAGMENT, *[0] * (count - 2), _LAST_FRAGMENT]
+    """Section 5.8."""
+    pieces = even_pieces(nal[1:], limit - 2)
+    flags = [_FIRST_FRAGMENT, *[0] * (len(pieces) - 2), _LAST_FRAGMENT]
     indicator = nal[0] & ~_TYPE | _FU_A
     return [
-        bytes([indicator, flags[i] | nal[0] & _TYPE]) + body[edges[i] : edges[i + 1]] for i in range(count)
+        bytes([indicator, flag | nal[0] & _TYPE]) + piece for flag, piece in zip(flags, pieces, strict=True)
     ]
 
 

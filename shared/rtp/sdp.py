@@ -7,16 +7,17 @@ and lists in `notes` what it ignored or guessed.
 import base64
 import binascii
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
+from shared.codecs import h265, mpeg_video
 from shared.codecs.coded import Unit
 from shared.codecs.h264 import nal
 from shared.errors import MendcastError, UsageError
 from shared.io.files import FileName
 from shared.io.text import read_text
-from shared.rtp import frame_info, parity, retransmission
+from shared.rtp import frame_info, parity, retransmission, rfc7798
 from shared.rtp.formats import BY_ENCODING, BY_PAYLOAD_TYPE, FIRST_DYNAMIC_TYPE, PayloadFormat
 from shared.rtp.numbers import CLOCK_RATE
 from shared.settings.values import Address, parse_frame_rate
@@ -25,6 +26,14 @@ _FEC_ENCODINGS = ("ULPFEC", "FLEXFEC", "FLEXFEC-03", "PARITYFEC", "X-ULPFECUC", 
 _MEDIA_LINE = re.compile(r"m=\s*(\w+)\s+(\d{1,5})(?:/\d+)?\s+(\S+)(.*)", re.IGNORECASE | re.ASCII)
 #: WebRTC writes the discard port where it has no address yet (RFC 8829 section 5.2.1).
 _DISCARD_PORT = 9
+#: The fmtp parameters that list parameter sets (RFC 6184 8.1, RFC 7798 7.1): what each holds, and a test for that.
+_SET_LISTS: dict[str, tuple[str, Callable[[bytes], bool]]] = {
+    "sprop-parameter-sets": ("SPS or PPS", lambda unit: nal.unit_type(unit) in (nal.SPS, nal.PPS)),
+    **dict.fromkeys(
+        rfc7798.SPROP_NAMES.values(),
+        ("parameter set", lambda unit: h265.unit_type(unit) in h265.PARAMETER_SETS),
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -33,7 +42,7 @@ class SessionDescription:
 
     #: The payload types that we can decode.
     formats: dict[int, PayloadFormat] = field(default_factory=dict)
-    #: H.264's sprop-parameter-sets, as NAL units without start codes.
+    #: H.264's and H.265's parameter sets, or MPEG-4's configuration, as units without start codes.
     parameter_sets: dict[int, tuple[Unit, ...]] = field(default_factory=dict)
     fps: Fraction | None = None
     #: Where RTP is sent. None if the port is 0, as in RTSP.
@@ -107,12 +116,7 @@ def write_sdp(description: SessionDescription, *, protect: str = "none") -> str:
     ]
     for payload_type, known in description.formats.items():
         lines.append(f"a=rtpmap:{payload_type} {known.encoding}/{CLOCK_RATE}")
-        parameters = [known.parameters] if known.parameters else []
-        if units := description.parameter_sets.get(payload_type):
-            sets = ",".join(base64.b64encode(unit.data).decode() for unit in units)
-            level = units[0].data[1:4].hex()
-            parameters += [f"profile-level-id={level}", f"sprop-parameter-sets={sets}"]
-        if parameters:
+        if parameters := known.parameters(description.parameter_sets.get(payload_type, ())):
             lines.append(f"a=fmtp:{payload_type} {';'.join(parameters)}")
     if description.fps:
         lines.append(f"a=framerate:{float(description.fps):.5g}")
@@ -148,24 +152,26 @@ def _decode_base64(text: str) -> bytes:
         return b""
 
 
-def _parameter_sets(payload_type: int, fmtp: str, notes: list[str]) -> tuple[Unit, ...]:
-    """RFC 6184 section 8.1. Some cameras leave start codes in, and put both sets in one item."""
-    units = []
-    for item in filter(str.strip, _parameter(fmtp, "sprop-parameter-sets").split(",")):
+def _listed_sets(payload_type: int, fmtp: str, name: str, notes: list[str]) -> Iterator[Unit]:
+    """Some cameras leave start codes in, and put several sets in one item."""
+    expected, is_set = _SET_LISTS[name]
+    for item in filter(str.strip, _parameter(fmtp, name).split(",")):
         data = _decode_base64(item)
-        sets = [
-            Unit(unit)
-            for unit in nal.split_units([nal.START_CODE + data])
-            if nal.unit_type(unit) in (nal.SPS, nal.PPS)
-        ]
+        sets = [Unit(unit) for unit in nal.split_units([nal.START_CODE + data]) if is_set(unit)]
         if not sets:
-            fault = "no SPS or PPS" if data else "not base64"
+            fault = f"no {expected}" if data else "not base64"
             notes.append(
-                f"In the SDP, {item.strip()[:40]!r} in the sprop-parameter-sets of payload type"
+                f"In the SDP, {item.strip()[:40]!r} in the {name} of payload type"
                 f" {payload_type} is {fault}, and was ignored."
             )
-        units += sets
-    return tuple(units)
+        yield from sets
+
+
+def _parameter_sets(payload_type: int, fmtp: str, notes: list[str]) -> tuple[Unit, ...]:
+    """Each payload format has its own names for them."""
+    if re.fullmatch(r"000001(?:[0-9a-f]{2})+", configuration := _parameter(fmtp, "config"), re.IGNORECASE):
+        return tuple(mpeg_video.split_units(bytes.fromhex(configuration)))
+    return tuple(unit for name in _SET_LISTS for unit in _listed_sets(payload_type, fmtp, name, notes))
 
 
 def _frame_rate(text: str, notes: list[str]) -> Fraction | None:
@@ -206,6 +212,9 @@ def _with_payload_types(track: SessionDescription, section: str, listed: list[in
 
     sets = {number: _parameter_sets(number, fmtp, notes) for number, fmtp in fmtps.items()}
     interleaved = frozenset(n for n, fmtp in fmtps.items() if _parameter(fmtp, "packetization-mode") == "2")
+    for number, fmtp in fmtps.items():
+        if _parameter(fmtp, "sprop-max-don-diff").strip("0"):
+            notes.append(f"Payload type {number} has decoding order numbers, which Mendcast cannot read.")
     formats = {}
     for number, name in encodings.items():
         static = BY_PAYLOAD_TYPE.get(number) if number < FIRST_DYNAMIC_TYPE and not name else None

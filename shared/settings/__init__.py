@@ -16,6 +16,13 @@ _Value = TypeVar("_Value")
 USUAL = "Usual options"
 
 
+class Unnamed(str):
+    """A default that can be told from the same word typed by the user, and stays so in `to_text`."""
+
+    def __repr__(self) -> str:
+        return f"Unnamed({str(self)!r})"
+
+
 @dataclass(frozen=True)
 class Option:
     kind: Kind[Any]
@@ -80,7 +87,8 @@ class Settings:
             declared = options[name]
             try:
                 text = _as_text(value)
-                unset = value is None or (declared.default is None and text.strip().lower() == "none")
+                is_none = declared.default is None and text.strip().lower() == "none"
+                unset = value is None or isinstance(value, Unnamed) or is_none
                 parsed[name] = declared.default if unset else declared.kind.parse(text)
             except UsageError as error:
                 raise UsageError(f"{flag(name)}: {error}") from None
@@ -94,14 +102,19 @@ class Settings:
     def to_text(self) -> dict[str, str | None]:
         """Every value, in the form that `parse` takes."""
         values = {name: (declared, getattr(self, name)) for name, declared in self.options().items()}
-        return {name: None if value is None else o.kind.show(value) for name, (o, value) in values.items()}
+        return {
+            name: value if value is None or isinstance(value, Unnamed) else declared.kind.show(value)
+            for name, (declared, value) in values.items()
+        }
 
     def to_arguments(self) -> list[str]:
         """The command-line arguments for the values that are not defaults."""
         arguments = []
         for name, declared in self.options().items():
             value = getattr(self, name)
-            if value != declared.default:
+            if value != declared.default or isinstance(value, Unnamed) != isinstance(
+                declared.default, Unnamed
+            ):
                 arguments += (
                     [flag(name)] if declared.kind is SWITCH else [flag(name), declared.kind.show(value)]
                 )

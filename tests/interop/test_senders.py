@@ -180,13 +180,13 @@ def test_a_lossy_looping_stream_whose_parameter_sets_are_in_its_sdp(tmp_path):
     assert summary["psnr_y"] == pytest.approx(np.mean(expected), abs=1e-3)
 
 
-def test_another_codec_is_named_and_an_annex_that_we_lack_ends_the_run(tmp_path):
+def test_another_codec_is_named_and_a_concealer_that_cannot_run_ends_the_run(tmp_path):
     write_clip(tmp_path)
     (port,) = free_ports(1)
     ffmpeg = [program("ffmpeg"), "-i", "in.y4m"]
     plain_gstreamer = " ".join(recipe("gstreamer-h263p", port)).split(" ! ")
-    with daemon(*recipe("receive", receiver=port), cwd=tmp_path) as receiver:
-        execute([*ffmpeg, "-f", "rtp_mpegts", f"rtp://127.0.0.1:{port}"], tmp_path)
+    with daemon(*recipe("receive", receiver=port), "--conceal", "mend", cwd=tmp_path) as receiver:
+        execute([*ffmpeg, "-c:v", "h261", "-strict", "-2", "-f", "rtp", f"rtp://127.0.0.1:{port}"], tmp_path)
         wait_until_handled(receiver.process, port)
         # The SSRC and the sequence numbers settle the cipher's bytes, which by chance could pass for a codec's.
         key = [
@@ -204,7 +204,7 @@ def test_another_codec_is_named_and_an_annex_that_we_lack_ends_the_run(tmp_path)
         execute(" ! ".join(part for part in plain_gstreamer if "annex" not in part).split(), tmp_path)
         log = receiver.process.communicate(timeout=TIMEOUT)[1]
     assert receiver.process.returncode == 1
-    assert "Ignoring a stream of MPEG-4 Visual in MPEG-TS" in log
+    assert "Ignoring a stream of H.261" in log
     assert "Ignoring a stream of SRTP" in log
     assert "(Annex I)" in log.splitlines()[-1]
     assert not (tmp_path / "seen.y4m").exists()

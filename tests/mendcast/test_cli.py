@@ -80,8 +80,8 @@ def test_decoding_what_is_no_stream_names_the_cause(tmp_path, content, cause):
 
 def test_decoding_another_codec_names_it(tmp_path):
     api.simulate("scene", tmp_path / "lossless.mkv", **SMALL)
-    with pytest.raises(api.MendcastError, match="holds ffv1 video"):
-        api.decode(tmp_path / "lossless.mkv")
+    [notice] = api.decode(tmp_path / "lossless.mkv").summary["notices"]
+    assert "no ffv1 decoder of its own" in notice
 
 
 def test_a_misspelt_keyword_gets_a_suggestion():

@@ -7,7 +7,7 @@ import pytest
 
 from shared.rtp.packet import Packet
 from shared.rtp.rfc6184 import depacketize, has_slice
-from tests.foreign import START, over_udp, sent_by_ffmpeg, watch
+from tests.foreign import START, sent_by_ffmpeg, watch
 from tests.scenarios import Clip, scene
 
 SOURCE = list(scene(40).pictures())
@@ -127,14 +127,9 @@ def encrypted(arrivals):
 @pytest.mark.parametrize(
     ("name", "stream"),
     [
-        ("VP8", lambda: sent_by_ffmpeg("libvpx", deadline="realtime")),
-        ("VP9", lambda: sent_by_ffmpeg("libvpx-vp9", deadline="realtime")),
-        ("H.265", lambda: sent_by_ffmpeg("libx265", preset="ultrafast", **{"x265-params": "log-level=none"})),
-        ("MPEG-4 Visual", lambda: sent_by_ffmpeg("mpeg4")),
-        ("MPEG-1 or MPEG-2 video", lambda: sent_by_ffmpeg("mpeg2video")),
         ("SRTP or an unknown codec", lambda: encrypted(h264())),
         ("SRTP or an unknown codec", lambda: encrypted(sent_by_ffmpeg("h263", rtpflags="rfc2190", ps=200))),
-        ("MPEG-2 video in MPEG-TS", lambda: over_udp("mpegts", "mpeg2video")),
+        ("JPEG", lambda: [(time, data[:1] + b"\x1a" + data[2:]) for time, data in h264()]),
     ],
 )
 def test_what_we_cannot_decode_is_named_and_not_shown(name, stream, told):

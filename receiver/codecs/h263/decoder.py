@@ -46,7 +46,14 @@ class H263Decoder:
         self.repair.run(damaged, lambda: workspace.describe(intra, coded.tag, guessed))
         picture = workspace.advance(header.format.width, header.format.height)
         return [
-            Decoded(picture, coded.tag, workspace.status.copy(), intra, description=self._headers.description)
+            Decoded(
+                picture,
+                coded.tag,
+                workspace.status.copy(),
+                intra,
+                description=self._headers.description,
+                is_doubtful=bool(claimed and claimed.unsupported),
+            )
         ]
 
     def flush(self) -> list[Decoded]:

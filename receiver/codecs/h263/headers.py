@@ -61,7 +61,9 @@ class HeaderHistory:
         """Raise if so many recent headers turn on a mode that we lack."""
         counts = Counter(mode for modes in self._modes for mode in modes)
         if modes := [mode for mode, count in counts.items() if count >= votes]:
-            raise UnsupportedStreamError(f"this H.263 stream uses {', '.join(modes)}, which Mendcast lacks")
+            raise UnsupportedStreamError(
+                f"this H.263 stream uses {', '.join(modes)}, which Mendcast's decoder lacks"
+            )
 
     def finish(self) -> None:
         """At the end of a stream too short to vote, one header is believed."""

@@ -99,4 +99,4 @@ class SliceCollector:
         self._requests = self._requests + 1 if self._pictures - self._last_request <= _REQUEST_WINDOW else 1
         self._last_request = self._pictures
         if believed or self._requests >= _REQUESTS_TO_REFUSE:
-            raise UnsupportedStreamError(f"this H.264 stream uses {feature}, which Mendcast cannot decode")
+            raise UnsupportedStreamError(f"this H.264 stream uses {feature}, which Mendcast's decoder lacks")

@@ -49,6 +49,11 @@ class PayloadStream(ForeignStream):
         for index, start in enumerate(contents.starts, 1):
             is_whole = contents.ends_unit or index < len(contents.starts)
             places.append(self._builder.syntax.locate(start, is_whole=is_whole))
+        if self.format.is_divided_by_time:
+            places = [
+                one._replace(picture_key=video.timestamp) if one.role is UnitRole.SLICE else one
+                for one in places
+            ]
         # What a packet that was cut short has lost may be a whole picture.
         places += [_FRAGMENT] * (contents.is_cut_short or not places)
         has_data = any(one.role is not UnitRole.PREFIX for one in places)
@@ -74,7 +79,13 @@ class PayloadStream(ForeignStream):
         )
         self._holes = picture.end - picture.start + 1 - len(picture.payloads)
         pictures = self._divided(unit.coded.units, picture)
-        if not pictures and not picture.slices.has_data and (unit.complete or now == math.inf):
+        # A frame that is never shown, as VP8 has them, is data and yet no picture.
+        is_hidden = (
+            unit.complete and bool(unit.coded.units) and picture.packets[0].place.role is UnitRole.PREFIX
+        )
+        if not pictures and (
+            is_hidden or (not picture.slices.has_data and (unit.complete or now == math.inf))
+        ):
             self._builder.carry(unit.coded.units, missing)
             return
         for units in pictures or [unit.coded.units]:

@@ -146,6 +146,15 @@ class ParsingJitterBuffer(JitterBuffer):
             return picture.heard + _FIRST_WAIT, "nothing that was sent before it has come"
         return super()._release_time(picture)
 
+    def _release(self, picture: PendingPicture) -> AccessUnit:
+        """Where no later picture has come to show its end, the marker is all that there is to go by."""
+        if picture is self._pictures[-1] and picture.last is None and self._is_marked(self._pictures[-1]):
+            picture.last = picture.end
+        return super()._release(picture)
+
+    def _is_marked(self, picture: ParsedPicture) -> bool:
+        return picture.packets[-1].marker and not self._marks_early and self._has_usual_slices(picture)
+
     def _ends_before(self, picture: ParsedPicture, packet: MediaPacket) -> bool:
         last = picture.packets[-1]
         hints = Hints(
@@ -233,7 +242,7 @@ class ParsingJitterBuffer(JitterBuffer):
 
     def _link(self, before: ParsedPicture, after: ParsedPicture) -> None:
         """Tell a picture what the next shows of its end. Parameter sets alone do not show that it has ended."""
-        is_marked = before.packets[-1].marker and not self._marks_early and self._has_usual_slices(before)
+        is_marked = self._is_marked(before)
         has_gap = self._missing_between(before.end, after.start) > 0
         if after.slices.has_data or has_gap or (is_marked and not self._is_patient and self._layouts):
             before.overtaken = before.overtaken or after.noticed

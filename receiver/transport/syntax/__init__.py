@@ -9,6 +9,7 @@ from enum import Enum, auto
 from fractions import Fraction
 from typing import NamedTuple, Protocol
 
+from receiver.transport.access_unit import Field
 from shared.codecs.coded import Unit
 from shared.codecs.records import Codec
 from shared.settings.registry import resolve
@@ -45,6 +46,8 @@ class Order(NamedTuple):
     restarts: bool = False
     #: Pictures that were coded before it, and that have not been seen.
     lost_before: int = 0
+    #: None for a whole frame. Of a second field, nothing else is told.
+    field: Field | None = None
 
 
 class SyntaxReader(Protocol):

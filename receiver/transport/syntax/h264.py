@@ -5,11 +5,12 @@ from contextlib import suppress
 from fractions import Fraction
 from math import gcd
 
+from receiver.transport.access_unit import Field
 from receiver.transport.syntax import Order, UnitPlace, UnitRole
 from shared.codecs.coded import Unit
 from shared.codecs.h264 import nal
 from shared.codecs.h264.bit_reader import BitReader, MalformedError
-from shared.codecs.h264.frame_gaps import Gap, frame_num_after, gap_before
+from shared.codecs.h264.frame_gaps import Gap, frame_num_after, gap_before, is_second_field
 from shared.codecs.h264.order_count import OrderCounter
 from shared.codecs.h264.parameter_sets import ParameterSets
 from shared.codecs.h264.slice_header import SliceHeader, SliceReader
@@ -35,6 +36,8 @@ class H264Syntax:
         self._frame_num: int | None = None
         self._pictures = self._divisor = 0
         self._unread = 0
+        #: The header of a field whose other half is still to come.
+        self._first_field: SliceHeader | None = None
 
     @property
     def frame_rate(self) -> Fraction | None:
@@ -60,10 +63,14 @@ class H264Syntax:
         return UnitPlace(UnitRole.FRAGMENT)
 
     def order(self, units: Sequence[Unit]) -> Order | None:
-        header = self._first_header(units)
+        header, first_field, self._first_field = self._first_header(units), self._first_field, None
         if header is None:
             self._unread += 1
             return None
+        if first_field and is_second_field(header, first_field):
+            return Order(field=Field.SECOND)
+        self._first_field = header if header.field and not self._has_both_fields(header, units) else None
+        field = Field.FIRST if self._first_field else None
         gap = Gap() if self._frame_num is None else gap_before(header, self._frame_num, self._unread)
         restarts = header.idr or gap.from_idr or self._frame_num is None
         if restarts:
@@ -73,12 +80,17 @@ class H264Syntax:
         lost = 0 if header.sps.gaps_allowed else max(gap.frames - self._unread, 0)
         self._frame_num, self._unread = frame_num_after(header, self._frame_num), 0
         if header.sps.order_type == 2 or header.sps.usability.reorder_depth == 0:
-            return Order(lost_before=lost)
+            return Order(lost_before=lost, field=field)
         self._pictures, self._divisor = self._pictures + 1, gcd(self._divisor, count)
         step = (self._pictures >= _PICTURES_TO_LEARN_STEP and self._divisor) or gcd(
             self._divisor, _USUAL_STEP
         )
-        return Order(count, step, restarts or header.resets, lost)
+        return Order(count, step, restarts or header.resets, lost, field)
+
+    def _has_both_fields(self, first: SliceHeader, units: Sequence[Unit]) -> bool:
+        """As a container's sample has."""
+        last = self._first_header([unit for unit in units if nal.unit_type(unit.data) in _SLICES][-1:])
+        return last is not None and last.field != first.field
 
     def _first_header(self, units: Sequence[Unit]) -> SliceHeader | None:
         """This also takes note of the parameter sets."""

@@ -44,6 +44,11 @@ def _with_order(pictures: Iterable[CodedPicture]) -> Iterator[tuple[tuple[int, i
 
 def tagged_by_display_order(pictures: Iterable[CodedPicture]) -> Iterator[CodedPicture]:
     """The same pictures in decoding order, less any that hold only parameter sets."""
+    return tagged_by_keys(_with_order(pictures))
+
+
+def tagged_by_keys(pictures: Iterable[tuple[tuple[int, int], CodedPicture]]) -> Iterator[CodedPicture]:
+    """Each picture, tagged with its place among keys that sort in display order."""
     waiting: deque[tuple[int, CodedPicture]] = deque()
     unplaced: list[tuple[tuple[int, int], int]] = []
     places: dict[int, int] = {}
@@ -59,7 +64,7 @@ def tagged_by_display_order(pictures: Iterable[CodedPicture]) -> Iterator[CodedP
             number, coded = waiting.popleft()
             yield replace(coded, tag=places.pop(number))
 
-    for number, (key, coded) in enumerate(_with_order(pictures)):
+    for number, (key, coded) in enumerate(pictures):
         waiting.append((number, coded))
         heapq.heappush(unplaced, (key, number))
         yield from settle(_MAX_REORDERING)

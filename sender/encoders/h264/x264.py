@@ -1,20 +1,14 @@
 """H.264 by x264, through PyAV, set up for live video: no B pictures, no look-ahead, one thread."""
 
-import av
-from av.video.frame import PictureType
-
 from sender.encoders.h264.limits import check_size, slice_limits
 from sender.encoders.h264.repeating import ParameterRepeater
 from sender.encoders.interface import EncoderSetup
+from sender.encoders.library import BUFFER, Spending, code_picture, open_encoder
 from shared.codecs.coded import CodedPicture, Unit
 from shared.codecs.h264 import nal
-from shared.errors import MendcastError
-from shared.video.images import describe_to, to_frame
 from shared.video.picture import Picture
 
 _USER_DATA_SEI = 5
-#: The VBV buffer, in seconds of the rate.
-_BUFFER = 1 / 3
 #: x264 can change its rate only below the one that it was opened with, so it gets this multiple at first.
 _CEILING = 3
 #: Its VBV buffer cannot change at all. Outside this range of the first rate, it is opened anew.
@@ -23,7 +17,6 @@ _LOWEST, _HIGHEST = 0.25, 1.5
 _CORRECTION_TIME, _MOST_DEBT = 0.6, 0.3
 #: x264 leaves bits unspent whenever its buffer is full, so it is steered to run this many seconds ahead.
 _LEAD = 0.06
-_OVERHEAD_SMOOTHING = 0.2
 #: The slowest preset that keeps up on one core, by samples a second.
 _PRESETS = ((10e6, "veryfast"), (30e6, "superfast"), (float("inf"), "ultrafast"))
 
@@ -55,33 +48,25 @@ def _options(setup: EncoderSetup, bitrate: int) -> dict[str, str]:
     if setup.qp is not None:
         return {**options, "qp": str(setup.qp)}
     ceiling = str(_CEILING * bitrate)
-    return {**options, "b": ceiling, "maxrate": ceiling, "bufsize": str(max(round(_BUFFER * bitrate), 1000))}
+    return {**options, "b": ceiling, "maxrate": ceiling, "bufsize": str(max(round(BUFFER * bitrate), 1000))}
 
 
 class X264Encoder:
     def __init__(self, setup: EncoderSetup) -> None:
         check_size(setup.width, setup.height, setup.h264.references)
-        if "libx264" not in av.codecs_available:
-            raise MendcastError("this build of PyAV has no x264")
         self._setup = setup
         self._bitrate = setup.bitrate
-        self._debt = self._charged = self._overhead = 0.0
+        self._spending = Spending(setup.fps)
         self._count = 0
         self._repeater = ParameterRepeater(setup.fps)
         self._open()
 
     def _open(self) -> None:
-        setup, context = self._setup, av.CodecContext.create("libx264", "w")
-        assert isinstance(context, av.VideoCodecContext)
-        context.width, context.height, context.pix_fmt = setup.width, setup.height, "yuv420p"
-        context.framerate, context.time_base, context.thread_count = setup.fps, 1 / setup.fps, 1
-        context.options = _options(setup, self._bitrate)
-        describe_to(context, setup.description)
-        context.open()
-        self._context, self._opened_for = context, self._bitrate
+        self._context = open_encoder("libx264", self._setup, _options(self._setup, self._bitrate))
+        self._opened_for = self._bitrate
 
     def charge(self, bits: int) -> None:
-        self._charged += bits
+        self._spending.charge(bits)
 
     def set_bitrate(self, bitrate: int) -> None:
         self._bitrate = bitrate
@@ -91,24 +76,17 @@ class X264Encoder:
     def encode(self, picture: Picture, tag: int, *, force_intra: bool = False) -> CodedPicture:
         if self._setup.qp is None:
             self._context.bit_rate = self._next_rate()
-        frame = to_frame(picture)
-        frame.pts, frame.pict_type = self._count, PictureType.I if force_intra else PictureType.NONE
-        units = [
-            unit
-            for unit in nal.split_units(map(bytes, self._context.encode(frame)))
-            if not _is_self_description(unit)
-        ]
+        data, _ = code_picture(self._context, picture, self._count, force_intra=force_intra)
+        units = [unit for unit in nal.split_units([data]) if not _is_self_description(unit)]
         intra = any(nal.unit_type(unit) == nal.IDR_SLICE for unit in units)
         coded = CodedPicture(self._repeater.complete(tuple(map(Unit, units)), intra), tag, intra)
         self._count += 1
-        self._debt += 8 * coded.size - float(self._bitrate / self._setup.fps)
+        self._spending.add_picture(coded, self._bitrate)
         return coded
 
     def _next_rate(self) -> int:
         """x264's own share: the rate, less the overhead, steered by what has been spent so far."""
-        limit = _MOST_DEBT * self._bitrate
-        self._debt = min(max(self._debt + self._charged, -limit), 2 * limit)
-        self._overhead += _OVERHEAD_SMOOTHING * (self._charged * float(self._setup.fps) - self._overhead)
-        self._charged = 0.0
-        rate = self._bitrate - self._overhead - (self._debt - _LEAD * self._bitrate) / _CORRECTION_TIME
+        spending = self._spending
+        spending.settle(_MOST_DEBT * self._bitrate)
+        rate = self._bitrate - spending.overhead - (spending.debt - _LEAD * self._bitrate) / _CORRECTION_TIME
         return max(round(rate), self._bitrate // 10, 1000)

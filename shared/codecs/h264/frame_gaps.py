@@ -32,3 +32,9 @@ def frame_num_after(header: SliceHeader, previous: int | None) -> int:
     if header.is_reference or header.frame_num == previous:
         return 0 if header.resets else header.frame_num
     return (header.frame_num - 1) % (1 << header.sps.frame_num_bits)
+
+
+def is_second_field(header: SliceHeader, first: SliceHeader) -> bool:
+    """Whether the field that follows `first` makes a frame with it (3.30 and 3.31)."""
+    is_opposite = {header.field, first.field} == {1, 2}
+    return is_opposite and not header.idr and header.frame_num == (0 if first.resets else first.frame_num)

@@ -15,6 +15,9 @@ _MAX_CANDIDATES = 4096
 
 
 class H264SampleReader:
+    #: The lowest value that the first byte of a unit can have.
+    lowest_header = 1
+
     def __init__(self, configuration: bytes) -> None:
         """`configuration` is an AVCDecoderConfigurationRecord, parameter sets with start codes, or empty."""
         has_lengths = len(configuration) > 6 and configuration[0] == 1
@@ -38,7 +41,7 @@ class H264SampleReader:
         """Where the unit ends whose length is at `position`. None if no unit can be there."""
         start = position + self._length_size
         end = start + int.from_bytes(sample[position:start])
-        return end if start < end <= len(sample) and 0 < sample[start] < 0x80 else None
+        return end if start < end <= len(sample) and self.lowest_header <= sample[start] < 0x80 else None
 
     def _chain(self, sample: bytes, position: int) -> list[bytes] | None:
         """The units from `position` on, if their lengths lead exactly to the sample's end or to its padding."""

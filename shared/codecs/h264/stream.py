@@ -7,7 +7,7 @@ from itertools import chain, count, pairwise
 from shared.codecs.coded import CodedPicture, Unit
 from shared.codecs.h264 import nal
 from shared.codecs.h264.bit_reader import MalformedError
-from shared.codecs.h264.frame_gaps import frame_num_after, gap_before
+from shared.codecs.h264.frame_gaps import frame_num_after, gap_before, is_second_field
 from shared.codecs.h264.parameter_sets import MissingParametersError, ParameterSets
 from shared.codecs.h264.slice_header import Slice, SliceHeader, SliceReader
 from shared.codecs.h264.slice_types import I_SLICE
@@ -26,10 +26,14 @@ class _Group:
     units: list[bytes] = field(default_factory=list)
     starts: set[int] = field(default_factory=set)
     intra: bool = True
+    #: Two fields are one picture. Once the second has begun, `header` is that one's.
+    first_field: SliceHeader | None = None
 
     def continues_with(self, piece: Slice) -> bool:
         """7.4.1.2.4. Pictures may look alike when those between are lost, but each has one first slice."""
         header = piece.header
+        if self._opens_second_field(header):
+            return True
         if header is not self.header and header.picture_key != self.header.picture_key:
             return False
         repeated = piece.first_macroblock in self.starts and not header.redundant
@@ -37,11 +41,16 @@ class _Group:
             repeated and (piece.first_macroblock == 0 or header.pps.id != self.header.pps.id)
         )
 
+    def _opens_second_field(self, header: SliceHeader) -> bool:
+        return self.first_field is None and is_second_field(header, self.header)
+
     def add(self, units: list[bytes], piece: Slice) -> None:
+        if piece.header.field and self._opens_second_field(piece.header):
+            self.first_field, self.header, self.starts = self.header, piece.header, set()
         self.units += units
         if not piece.header.redundant:
             self.starts.add(piece.first_macroblock)
-            self.intra &= piece.header.slice_type == I_SLICE
+            self.intra &= piece.header.slice_type == I_SLICE or self.first_field is not None
 
 
 def _slices(units: Iterable[bytes]) -> Iterator[tuple[list[bytes], Slice | None]]:
@@ -97,11 +106,11 @@ def _missing_at_start(group: _Group) -> int:
 
 def _missing_before(group: _Group, following: _Group | None, previous: int) -> int | None:
     """How many pictures are missing, or None if the next picture shows this one's frame_num to be wrong."""
-    header = group.header
+    header = group.first_field or group.header
     # Encoders repeat their parameter sets before an IDR picture.
     announced = any(nal.unit_type(unit) == nal.SPS for unit in group.units[:4])
     missing = gap_before(header, previous, header.frame_num if announced else 0).frames
-    if missing and following is not None and not following.header.idr:
+    if missing and following is not None and not (following.first_field or following.header).idr:
         skipping = (following.header.frame_num - previous - 1) % (1 << header.sps.frame_num_bits)
         if skipping <= 1 and gap_before(following.header, frame_num_after(header, previous)).frames:
             return None

@@ -172,9 +172,7 @@ def test_what_cannot_be_decoded_is_named_and_no_file_is_lost(tmp_path):
         r"SRTP \(H264\)": write_capture(tmp_path / "srtp", [offer, *over_udp(encrypted)]),
         "SRTP or an unknown codec": write_capture(tmp_path / "no sdp", over_udp(encrypted)),
         "MPEG-TS without RTP": write_capture(tmp_path / "bare", [(START, udp(b"\x47" + bytes(187)))]),
-        "VP8": write_capture(tmp_path / "vp8", over_udp(sent_by_ffmpeg("libvpx", deadline="realtime"))),
         "clipped": write_capture(tmp_path / "clipped", over_udp(h264()), snapshot=68),
-        "Annex D": write_capture(tmp_path / "umv", over_udp(sent_by_ffmpeg("h263p", umv=1))),
         "no RTP stream": write_capture(tmp_path / "empty", []),
     }
     for cause, path in cases.items():

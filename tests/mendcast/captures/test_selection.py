@@ -376,7 +376,7 @@ def test_video_without_rtp_is_a_stream(tmp_path, payloads, name, carrier):
 def test_inspect_shows_video_without_rtp_and_has_no_losses_to_save(tmp_path):
     mpeg2 = pieces(muxed(encoders=("mpeg2video",)), 1316)
     path = surveyed(tmp_path, over_udp(enumerate(mpeg2))).file.path
-    assert "stream 1: MPEG-2 video in MPEG-TS without RTP (not decodable)" in command("inspect", path).stdout
+    assert "stream 1: MPEG-2 video in MPEG-TS without RTP\n" in command("inspect", path).stdout
     (stream,) = json.loads(command("inspect", path, "--json").stdout)["streams"]
     assert (stream["ssrc"], stream["packets"]["lost"], stream["packets"]["received"]) == (
         None,

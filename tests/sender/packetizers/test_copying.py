@@ -53,8 +53,7 @@ def test_copying_cannot_change_the_stream(tmp_path):
         mendcast.encode("scene", tmp_path / "out.264", codec="copy")
 
 
-def test_a_copied_stream_that_we_cannot_decode_is_refused_by_name(tmp_path):
-    stream = write(tmp_path / "fields.264", INTERLACED)
-    assert "interlaced" in mendcast.simulate(stream, codec="copy", frames=15).summary["waiting_for"]
-    with pytest.raises(mendcast.MendcastError, match="interlaced"):
-        mendcast.simulate(stream, codec="copy", loop=True, frames=120)
+def test_a_copied_stream_that_we_cannot_decode_goes_to_ffmpeg_at_once(tmp_path):
+    summary = mendcast.simulate(write(tmp_path / "fields.264", INTERLACED), codec="copy", frames=15).summary
+    assert (summary["decoder"], summary["psnr_y"], summary["pictures"]["intact"]) == ("ffmpeg", 100, 15)
+    assert ["interlaced" in sentence for sentence in summary["notices"]].count(True) == 1

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from shared.codecs.coded import Unit
 from shared.errors import MendcastError
-from shared.rtp.formats import H263_LEGACY, H264
+from shared.rtp.formats import H263_LEGACY, H264, VP8
 from shared.rtp.sdp import SessionDescription, parse_sdp, parse_tracks, read_sdp, write_sdp
 from shared.settings.values import Address
 
@@ -67,7 +67,7 @@ def test_files_as_people_save_them(tmp_path, encoding, ending, opening):
 
 def test_each_payload_type_has_its_own_facts():
     read = parse_sdp(OFFER)
-    assert (read.formats, read.interleaved_types) == ({101: H264, 102: H264}, {100})
+    assert (read.formats, read.interleaved_types) == ({101: H264, 102: H264, 107: VP8}, {100})
     assert read.parameter_sets[101] == SETS
     assert 102 not in read.parameter_sets
     assert (read.rtx_types, read.red_types, read.fec_types) == ({103: 101}, {104}, {105, 106})
@@ -111,7 +111,7 @@ def test_a_bad_parameter_set_is_left_out_with_a_note(bad):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("96 34\na=rtpmap:96 h264", "96\na=rtpmap:96 VP8", "only VP8"),
+        ("96 34\na=rtpmap:96 h264", "96\na=rtpmap:96 theora", "only theora"),
         ("5004 RTP/AVP", "5004 RTP/SAVP", "SRTP"),
         (
             " 34\na=rtpmap:96 h264/90000\na=fmtp:96 packetization-mode=1",

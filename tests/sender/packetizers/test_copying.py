@@ -54,6 +54,6 @@ def test_copying_cannot_change_the_stream(tmp_path):
 
 
 def test_a_copied_stream_that_we_cannot_decode_goes_to_ffmpeg_at_once(tmp_path):
-    summary = mendcast.simulate(write(tmp_path / "fields.264", INTERLACED), codec="copy", frames=15).summary
-    assert (summary["decoder"], summary["psnr_y"], summary["pictures"]["intact"]) == ("ffmpeg", 100, 15)
+    summary = mendcast.simulate(write(tmp_path / "fields.264", INTERLACED), codec="copy").summary
+    assert (summary["decoder"], summary["psnr_y"], summary["pictures"]["intact"]) == ("ffmpeg", 100, 30)
     assert ["interlaced" in sentence for sentence in summary["notices"]].count(True) == 1

@@ -18,6 +18,7 @@ USUAL = (
     "channel",
     "forwarding",
     "latency",
+    "deadline",
     "dashboard",
     "startup",
 )

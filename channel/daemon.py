@@ -1,8 +1,10 @@
 """The channel between two UDP ports."""
 
 import logging
+from bisect import bisect_left
 from collections.abc import Mapping
 from itertools import product
+from operator import attrgetter
 from typing import Any
 
 from channel.clients import Client, Clients
@@ -14,13 +16,15 @@ from shared.errors import UsageError
 from shared.io import udp
 from shared.io.daemon import Alarm, Daemon, endpoint_class
 from shared.io.toml import blaming
-from shared.notices import notice
+from shared.notices import counted, notice
 from shared.rtp.numbers import is_rtcp
 from shared.settings import unknown_setting
 from shared.settings.values import Address
 
 _log = logging.getLogger("mendcast")
 _DEFAULT_BURST = 10
+#: Seconds. A packet that leaves this long after its time was held up by the machine.
+_TOO_LATE = 0.05
 
 
 class ChannelDaemon(Daemon[ChannelSettings]):
@@ -55,6 +59,7 @@ class ChannelDaemon(Daemon[ChannelSettings]):
         self._core = Channel(settings)
         self._alarm = Alarm(self._deliver)
         self._clock = 0.0
+        self._late_packets = 0
         self._clients = Clients(self._bind_onward, self._on_answers)
         #: Answers to --return-listen do not show whom they are for: the last to send RTCP, or else media.
         self._last_reporter: Client | None = None
@@ -85,6 +90,11 @@ class ChannelDaemon(Daemon[ChannelSettings]):
         self._deliver()
         if sentence := self._core.unreached_changes():
             notice(sentence)
+        if 100 * self._late_packets > (self._core.statistics()[Route.MEDIA]["forwarded"] or 0):
+            notice(
+                f"The machine was too slow for the channel: {counted(self._late_packets, 'packet')} got over"
+                f" {1000 * _TOO_LATE:.0f} ms more delay than was asked for."
+            )
 
     async def change(self, values: Mapping[str, object]) -> None:
         await super().change(values)
@@ -112,6 +122,7 @@ class ChannelDaemon(Daemon[ChannelSettings]):
             "kernel_drops": None if None in drops else sum(filter(None, drops)),
             "send_failures": self._clients.send_failures + sum(one.send_failures for one in shared),
             "clients": len(self._clients),
+            "late_packets": self._late_packets,
         }
 
     def _drop(self, request: Mapping[str, object]) -> None:
@@ -164,7 +175,9 @@ class ChannelDaemon(Daemon[ChannelSettings]):
         with self.guarded():
             self._clock = max(self._clock, udp.now())
             media = Route.MEDIA
-            for _, data, route, client in self._core.poll(self._clock):
+            packets = self._core.poll(self._clock)
+            self._late_packets += bisect_left(packets, self._clock - _TOO_LATE, key=attrgetter("time"))
+            for _, data, route, client in packets:
                 if route is media:
                     self._peer.send(client.onward or self._onward_socket(client), data)
                 elif route is Route.CONTROL:

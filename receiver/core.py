@@ -3,7 +3,8 @@
 import math
 import random
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from receiver.measure.detection import Audit
@@ -11,11 +12,13 @@ from receiver.measure.left_out import LeftOut
 from receiver.playout.credits import Credits
 from receiver.playout.player import Player
 from receiver.playout.screen import Shown
+from receiver.playout.shedding import Work
 from receiver.settings import ReceiverSettings
 from receiver.transport.access_unit import AccessUnit, LiveStream, StreamInfo
 from receiver.transport.bare_udp import BareSession
 from receiver.transport.rtp.clock import ClockOffset
 from receiver.transport.rtp.session import RtpSession
+from receiver.transport.rtp.stream import RtpStream
 from shared.cores import earliest
 from shared.rtp.sdp import SessionDescription
 from shared.video.size import Size
@@ -48,7 +51,7 @@ class Receiver:
 
         `is_patient` is for a recording, where a picture may as well wait until the next has begun.
         """
-        self.settings = settings
+        self.settings, self._is_patient = settings, is_patient
         #: Set by a simulation, which knows what was sent.
         self.audit: Audit | None = None
         description = description or SessionDescription()
@@ -96,7 +99,12 @@ class Receiver:
         self.settings = settings
         for stream, player in self._playing:
             player.configure(settings)
-            stream.configure(settings.deadline, heals=player.heals)
+            self._configure(stream, player)
+
+    def release_early(self, seconds: float) -> None:
+        """Give up on missing data this long before the deadline, which leaves the time to conceal."""
+        if self.rtp.stream is not None:
+            self.rtp.stream.buffer.lead = seconds
 
     def receive(self, datagram: bytes, now: float, source: object = None) -> None:
         """`source` is where it came from, in any form. `rtp.report_to` gives back the one that reports go to."""
@@ -105,13 +113,18 @@ class Receiver:
         if not ((is_rtp_idle or self._bare.follows(source)) and self._bare.receive(datagram, now, source)):
             self.rtp.receive(datagram, now, source)
 
-    def play_next(self, now: float) -> PlayoutStep | None:
-        """Decode the next picture that is due."""
+    def play_next(
+        self, now: float, to_shed: Callable[[AccessUnit], Work | None] = lambda unit: None
+    ) -> PlayoutStep | None:
+        """Decode the next picture that is due. `to_shed` is asked just before."""
         if not self._playing:
             return None
         (stream, player), is_superseded = self._playing[0], len(self._playing) > 1
         if unit := stream.release_next(math.inf if is_superseded else now):
-            shown = player.play(unit)
+            shed = to_shed(unit)
+            if shed is Work.DISPLAY:
+                unit = unit._replace(coded=replace(unit.coded, units=()), complete=False, lost=True)
+            shown = player.play(unit, is_hurried=shed is not None)
             stream.configure(self.settings.deadline, heals=player.heals)
             for decoded, of_unit in player.outcomes:
                 stream.note_decoded(of_unit, decoded, now)
@@ -171,5 +184,10 @@ class Receiver:
 
     def _begin(self, stream: LiveStream) -> None:
         player = Player(stream.info, self.settings, self.audit)
-        stream.configure(self.settings.deadline, heals=player.heals)
+        self._configure(stream, player)
         self._playing.append((stream, player))
+
+    def _configure(self, stream: LiveStream, player: Player) -> None:
+        stream.configure(self.settings.deadline, heals=player.heals)
+        if isinstance(stream, RtpStream):
+            stream.buffer.is_prompt = self.settings.sheds_work and not self._is_patient

@@ -8,40 +8,33 @@ import random
 import threading
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import Any
 
 from receiver.codecs.warm_up import warm_up
-from receiver.core import PlayoutStep, Receiver
+from receiver.core import Receiver
+from receiver.measure.overload import RealTimeScorer
 from receiver.measure.recording import recording
 from receiver.measure.reference import SourceFinder
 from receiver.measure.scorer import FrameScore, Scorer
 from receiver.measure.stalls import StallNotices
-from receiver.playout.screen import Shown
+from receiver.playout.shedding import Work
+from receiver.real_time import RealTimePlayout, Step
 from receiver.settings import ReceiverSettings
-from receiver.transport.access_unit import AccessUnit, StreamInfo
 from shared.codecs.records import BYTE_STREAMS, DEFAULT_CODEC
 from shared.io import udp
 from shared.io.daemon import Alarm, Daemon, in_background
 from shared.io.files import FileName
 from shared.kernels.jit import if_compiled
-from shared.notices import notice
+from shared.notices import counted, notice
 from shared.rtp.sdp import SessionDescription
 from shared.settings.values import Address
 
 _log = logging.getLogger("mendcast")
-#: Steps that may wait for scoring. Beyond that the display waits too, since no frame may go unscored.
+#: Steps that may wait for scoring. Beyond that the display waits too, since every frame must be written.
 _BACKLOG = 64
-
-
-class Step(NamedTuple):
-    """A `PlayoutStep` that has been displayed, with the times before and after its decoding."""
-
-    info: StreamInfo
-    unit: AccessUnit | None
-    shown: list[Shown]
-    started: float
-    displayed: float
-
+#: Seconds. Arrivals that are further apart are played apart, so that it is known when each picture was due.
+_BURST_GAP = 0.002
 
 #: Called on the scoring thread, with a score for each picture shown.
 Observer = Callable[[Step, list[FrameScore]], None]
@@ -75,7 +68,9 @@ class ReceiverDaemon(Daemon[ReceiverSettings]):
         self._told_codecs = dict.fromkeys([codec] if codec else described)
         self._ready_codecs: set[str] = set()
         self._preparing: asyncio.Task[None] | None = None
+        self._playout = RealTimePlayout(self._core, udp.now)
         self._scorer = Scorer(reference)
+        self._live_scorer = RealTimeScorer(self._scorer, self._playout.shedder, udp.now)
         self._steps: queue.Queue[Step | None] = queue.Queue(_BACKLOG)
         self._alarm = Alarm(self._on_alarm)
         self._stalls = StallNotices()
@@ -110,10 +105,15 @@ class ReceiverDaemon(Daemon[ReceiverSettings]):
         self._control.read()
         self._send(self._core.rtp.goodbye(udp.now()))
         for playout in self._core.finish():
-            self._display(playout, udp.now())
+            self._hand_over(self._playout.display(playout, udp.now()))
         self._core.tell_what_was_left_out()
         self._stop_scoring()
         self._stalls.finish()
+        self._live_scorer.finish()
+        if drops := self._media.kernel_drops:
+            notice(
+                f"This host dropped {counted(drops, 'datagram')} that came faster than the receiver read them."
+            )
         # Lets a failure on the scoring thread reach us.
         await asyncio.sleep(0)
 
@@ -130,7 +130,12 @@ class ReceiverDaemon(Daemon[ReceiverSettings]):
         self._ready_codecs.add(codec)
 
     def statistics(self) -> dict[str, Any]:
-        return {**self._scorer.summary(), **self._core.statistics(), "kernel_drops": self._media.kernel_drops}
+        machine = {"kernel_drops": self._media.kernel_drops, "overload": self._live_scorer.figures()}
+        return {**self._scorer.summary(), **self._core.statistics(), **machine}
+
+    def sheds(self, work: Work) -> bool:
+        """May be called on any thread."""
+        return self._playout.shedder.sheds(work, udp.now())
 
     def reception(self) -> dict[str, Any]:
         """The statistics that are cheap enough to ask for often, and the fates of the latest packets."""
@@ -139,8 +144,10 @@ class ReceiverDaemon(Daemon[ReceiverSettings]):
 
     def _on_arrivals(self, endpoint: udp.Endpoint, arrivals: list[udp.Arrival]) -> None:
         with self.guarded():
-            for data, time, source in arrivals:
+            for (data, time, source), following in pairwise([*arrivals, arrivals[-1]]):
                 self._core.receive(data, time, (endpoint, source))
+                if following.time > time + _BURST_GAP and endpoint is self._media and not self._unprepared:
+                    self._play(time)
             if (undecodable := self._core.undecodable) not in self._refused:
                 self._refused.add(undecodable)
                 notice(f"Ignoring a stream of {undecodable}, which Mendcast cannot decode.")
@@ -155,19 +162,31 @@ class ReceiverDaemon(Daemon[ReceiverSettings]):
 
     def _advance(self, time: float) -> None:
         self._send(self._core.poll(udp.now()))
-        if unprepared := self._core.codecs - self._ready_codecs:
+        if unprepared := self._unprepared:
             self._preparing = self._preparing or self.spawn(partial(self._prepare, min(unprepared)))
             return
-        started = udp.now()
-        while playout := self._core.play_next(time):
-            self._display(playout, started)
-            started = udp.now()
-        self._send(self._core.poll(started))
+        self._play(time)
+        self._send(self._core.poll(udp.now()))
         self._alarm.set(self._core.next_deadline)
+
+    @property
+    def _unprepared(self) -> set[str]:
+        return self._core.codecs - self._ready_codecs
+
+    def _play(self, time: float) -> None:
+        for step in self._playout.play(time):
+            self._hand_over(step)
 
     async def _prepare(self, codec: str) -> None:
         """Packets keep coming in meanwhile, and are played afterwards."""
+        started = udp.now()
         await self.expect(codec)
+        if (waited := udp.now() - started) > self.settings.deadline:
+            _log.info(
+                "Pictures waited %.1f s for the %s decoder to be made ready. --codec avoids that.",
+                waited,
+                codec,
+            )
         self._preparing = None
         self._alarm.set(udp.now())
 
@@ -179,21 +198,18 @@ class ReceiverDaemon(Daemon[ReceiverSettings]):
                 endpoint, address = self._core.rtp.report_to
                 endpoint.send(report, address)
 
-    def _display(self, playout: PlayoutStep, started: float) -> None:
-        shown = list(playout.shown)
-        self._steps.put(Step(playout.info, playout.unit, shown, started, udp.now()))
-        self._stalls.note(playout.unit, shown, self._core.waiting_for)
+    def _hand_over(self, step: Step) -> None:
+        self._steps.put(step)
+        self._stalls.note(step.unit, step.shown, self._core.waiting_for)
 
     def _score(self, record: Callable[[FrameScore], None], loop: asyncio.AbstractEventLoop) -> None:
         try:
             while (step := self._steps.get()) is not None:
-                scores = [self._scorer.score(shown, step.started, step.displayed) for shown in step.shown]
+                scores = self._live_scorer.score(step)
                 for score in scores:
                     record(score)
                 for observer in self.observers:
                     observer(step, scores)
-                if step.unit is None:
-                    self._scorer.restart()
         except Exception as error:
             loop.call_soon_threadsafe(self.fail, error)
             while self._steps.get() is not None:

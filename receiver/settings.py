@@ -16,6 +16,10 @@ _LATE = values.one_of(
     heal="decode it all the same, so that later pictures predict from a sound one",
     discard="treat it as lost",
 )
+_EFFORT = values.one_of(
+    auto="shed work when the machine falls behind",
+    full="never, so that a live run shows and scores the pictures of its simulation",
+)
 
 
 @dataclass(frozen=True)
@@ -76,3 +80,10 @@ class ReceiverSettings(RepairSettings):
         0.15, values.seconds(60), "The longest time from a picture's capture to its display.", live=True
     )
     late: str = option("heal", _LATE, "What to do with a packet that misses the deadline.", live=True)
+    effort: str = option(
+        "auto", _EFFORT, "Whether a live receiver may do less to keep the deadline.", live=True
+    )
+
+    @property
+    def sheds_work(self) -> bool:
+        return self.effort == "auto"

@@ -142,8 +142,12 @@ class SourceSwitch:
     async def _next_stored(self, pictures: Iterator[tuple[Picture, Fraction]]) -> DuePicture | None:
         if (following := next(pictures, None)) is None:
             return None
-        if self._due is None or udp.now() > self._due + _MAX_BACKLOG:
-            self._due = udp.now()
+        if self._due is not None and udp.now() > self._due + _MAX_BACKLOG:
+            notice(
+                "This machine cannot keep up with the sender, so the stream runs slower than its frame rate."
+            )
+            self._due = None
+        self._due = self._due or udp.now()
         await asyncio.sleep(self._due - udp.now())
         return DuePicture(following[0], udp.now(), following[1])
 

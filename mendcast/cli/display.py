@@ -15,6 +15,8 @@ def _quality(figures: Figures) -> str | None:
         return None
     scored = figures.get("scored", figures.get("frames"))
     part = "" if scored == figures.get("frames") else f", over the {scored} frames found in the reference"
+    if figures.get("overload", {}).get("unscored"):
+        part = f", from a sample of {scored} frames"
     return f"PSNR {psnr:.2f} dB, SSIM {figures['ssim_y']:.4f} (luma){part}"
 
 
@@ -98,6 +100,13 @@ def _freezes(figures: Figures) -> str | None:
     return None if count is None else f"{count}" + (f", {figures['frozen_s']:.2f} s in all" if count else "")
 
 
+def _overload(figures: Figures) -> str | None:
+    counts = [
+        f"{count} {name.replace('_', ' ')}" for name, count in figures.get("overload", {}).items() if count
+    ]
+    return f"the machine fell behind; frames: {', '.join(counts)}" if counts else None
+
+
 def _reports(figures: Figures) -> str | None:
     rtcp = figures.get("rtcp", {})
     if rtcp.get("round_trip_ms") is None:
@@ -140,6 +149,7 @@ _LINES = {
     "rate": _rate,
     "latency": _latency,
     "freezes": _freezes,
+    "overload": _overload,
     "RTCP": _reports,
     "waiting": _waiting,
 }

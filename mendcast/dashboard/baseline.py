@@ -9,10 +9,10 @@ from typing import Any
 from mendcast.dashboard.comparison import Comparison, Concealment, ReceiverPane
 from receiver.codecs.factory import BESIDE_FFMPEG
 from receiver.codecs.warm_up import warm_up
-from receiver.daemon import Step
 from receiver.measure.scorer import FrameScore
 from receiver.playout.player import Player
 from receiver.playout.screen import Shown
+from receiver.real_time import Step
 from receiver.repair.conceal import CONCEALERS, FFMPEG
 from receiver.settings import ReceiverSettings
 from receiver.transport.access_unit import StreamInfo
@@ -108,7 +108,9 @@ class _BaselinePlayback:
             if shown.media_time >= pane.shown.media_time:
                 receivers.popleft()
             if shown.media_time == pane.shown.media_time:
-                baseline = ReceiverPane.scored(shown, concealment, score.source, score.stamp_rows)
+                # The damage of skipped frames is not the method's.
+                source = None if self.has_skipped else score.source
+                baseline = ReceiverPane.scored(shown, concealment, source, score.stamp_rows)
                 yield Comparison(score.frame, score.intra, score.source, baseline, pane), score
         for unpaired in (ours, receivers):
             if len(unpaired) > _MOST_UNPAIRED:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from receiver.measure.quality import psnr
-from receiver.measure.scorer import by_view
+from receiver.measure.scorer import FrameScore, by_view
 from receiver.playout.screen import FrameState, Shown
 from shared.video.picture import Picture
 
@@ -57,6 +57,17 @@ class Comparison:
             return ReceiverPane.scored(shown, pane.concealment, source)
 
         return Comparison(frame, False, source, repeated(self.baseline), repeated(self.concealed))
+
+    def without_baseline(self, shown: Shown, score: FrameScore, caveat: str) -> "Comparison":
+        """A later frame of the receiver's, beside the last that was decoded twice."""
+        method = self.baseline.concealment.method
+        return Comparison(
+            score.frame,
+            score.intra,
+            score.source or self.source,
+            ReceiverPane(self.baseline.shown, Concealment(method, caveat), ()),
+            ReceiverPane(shown, self.concealed.concealment, score.view_psnr_y),
+        )
 
     def to_message(self) -> bytes:
         """The length of a JSON header, the header, and for each of its panes I420 samples and then statuses."""

@@ -13,9 +13,10 @@ import aiohttp
 from mendcast.dashboard.links import DaemonLink, ReceiverLink, RemoteLink
 from mendcast.dashboard.model import Model
 from mendcast.dashboard.routes import dashboard_application
-from receiver.daemon import ReceiverDaemon, Step
+from receiver.daemon import ReceiverDaemon
 from receiver.measure.fed_reference import FedReference
 from receiver.measure.scorer import FrameScore
+from receiver.real_time import Step
 from shared.io.web import serving
 from shared.settings.values import Address
 

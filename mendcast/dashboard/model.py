@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from functools import partial
 from typing import Generic, TypeVar
@@ -13,11 +14,13 @@ from mendcast.dashboard.history import SPAN, ChartHistory, UnseenLosses, packet_
 from mendcast.dashboard.links import POLL_INTERVAL, DaemonLink, Json, ReceiverLink
 from mendcast.dashboard.recent import RecentFrames
 from mendcast.dashboard.report_process import ReportProcess
-from receiver.daemon import ReceiverDaemon, Step
+from receiver.daemon import ReceiverDaemon
 from receiver.measure.fed_reference import FedReference
 from receiver.measure.latency import Latency
 from receiver.measure.scorer import FrameScore
 from receiver.playout.screen import FrameState, Shown
+from receiver.playout.shedding import Work
+from receiver.real_time import Step
 from shared.codecs.records import CODEC_OF_ENCODER
 from shared.errors import MendcastError
 from shared.io.daemon import in_background
@@ -25,11 +28,16 @@ from shared.video.picture import Picture
 
 _log = logging.getLogger("mendcast")
 _Value = TypeVar("_Value")
-#: Steps that may wait for their second decoding. Beyond that they are dropped: the stream never waits for us.
+#: Steps that may wait for their second decoding. Beyond that all are dropped: the stream never waits for us.
 _BACKLOG = 64
 #: Seconds by which a picture is overdue before the source is shown without it.
 _STALL = 0.3
 _SOURCE_POLL_INTERVAL = 1 / 30
+#: Seconds between the page's pictures, while the receiver sheds the dashboard's work.
+_SHED_INTERVAL = 0.25
+_PAUSED = "Paused: this machine cannot keep up."
+#: Seconds for which the page tells of a late frame.
+_LATE_MEMORY = 3.0
 
 
 class Latest(Generic[_Value]):
@@ -68,7 +76,9 @@ class Model:
         self._history, self._unseen, self._recent = ChartHistory(), UnseenLosses(), RecentFrames()
         self._reports = ReportProcess()
         self._steps: asyncio.Queue[tuple[Step, list[FrameScore], bool]] = asyncio.Queue(_BACKLOG)
-        self._has_fallen_behind = self._has_skipped = self._is_frozen = False
+        self._has_fallen_behind = self._is_frozen = False
+        #: When the receiver displayed the last frame that the page got without its second decoding.
+        self._shown_alone = self._last_late = -math.inf
         self._last_shown = time.monotonic()
 
     async def run(self) -> None:
@@ -85,14 +95,32 @@ class Model:
                 self._last_shown = time.monotonic()
             if not self._is_charted_already(score):
                 self._history.note_frame(time.monotonic(), score.psnr_y, score.latency)
-        after_skip, self._has_skipped = self._has_skipped, self._steps.full()
-        if not self._has_skipped:
-            self._steps.put_nowait((step, scores, after_skip))
-        elif not self._has_fallen_behind:
+            if score.is_late:
+                self._last_late = time.monotonic()
+        if must_skip := self._steps.full():
+            self._skip_backlog()
+        self._steps.put_nowait((step, scores, must_skip))
+        if (
+            scores
+            and self._daemon.sheds(Work.DASHBOARD)
+            and step.displayed > self._shown_alone + _SHED_INTERVAL
+        ):
+            self._show_alone(step, scores[-1])
+
+    def _skip_backlog(self) -> None:
+        while not self._steps.empty():
+            self._steps.get_nowait()
+        if not self._has_fallen_behind:
             self._has_fallen_behind = True
             _log.warning(
                 "This machine is too slow to decode twice: the dashboard's middle picture misses frames."
             )
+
+    def _show_alone(self, step: Step, score: FrameScore) -> None:
+        if score.shed is not Work.SCORING:
+            last = self.comparison.value or self._nothing_yet(score.picture)
+            self.comparison.set(last.without_baseline(step.shown[-1], score, _PAUSED))
+            self._shown_alone = step.displayed
 
     async def change(self, daemon: str, values: Json) -> Json:
         if daemon == "sender" and (codec := CODEC_OF_ENCODER.get(values.get("codec", ""))):
@@ -128,6 +156,10 @@ class Model:
                 **{name: sender.get(name) for name in ("size", "fps", "target_kbps", "protection")},
                 **{name: receiver.get(name) for name in ("codec", "waiting_for", "round_trip_ms")},
                 "packets": packets and {**packets, "lost": (packets["lost"] or 0) + self._unseen.count},
+            },
+            "overload": {
+                "shed": [work.name.lower() for work in Work if self._daemon.sheds(work)],
+                "is_late": time.monotonic() < self._last_late + _LATE_MEMORY,
             },
             "strip": packet_strip(receiver.get("fates", ()), self._unseen.count),
             "span": SPAN,
@@ -169,6 +201,9 @@ class Model:
 
     async def _compare(self) -> None:
         while True:
+            # A short overload only puts the steps off, and so costs the middle picture none.
+            while self._daemon.sheds(Work.DASHBOARD):
+                await asyncio.sleep(_SHED_INTERVAL)
             step, scores, after_skip = await self._steps.get()
             if step.unit is not None and not self.baseline.is_prepared_for(step.unit.codec.name):
                 await in_background(partial(self.baseline.prepare, step.unit.codec.name))
@@ -178,7 +213,8 @@ class Model:
                 if not self._is_charted_already(score):
                     self._is_frozen = False
                     self._history.note_baseline(time.monotonic(), comparison.baseline.psnr)
-                    self.comparison.set(comparison)
+                    if step.displayed > self._shown_alone:
+                        self.comparison.set(comparison)
                 # The page gets its picture first.
                 await asyncio.sleep(0)
                 self._recent.add(comparison, score)

@@ -110,7 +110,7 @@ def _arguments(plan: DemoPlan, api_ports: dict[str, int]) -> dict[str, list[str]
 
 def _figures(sender: dict[str, Any], channel: dict[str, Any], receiver: dict[str, Any]) -> Summary:
     of_sender = {name: sender[name] for name in _SENDER_FIGURES}
-    of_channel = {name: channel[name] for name in ("routes", "schedule", "kernel_drops")}
+    of_channel = {name: channel[name] for name in ("routes", "schedule", "kernel_drops", "late_packets")}
     of_receiver = {name: value for name, value in receiver.items() if name not in ("format", "settings")}
     return chain_figures(of_sender, of_channel, of_receiver)
 

@@ -55,6 +55,8 @@ class Repair:
     lose: Callable[[Damage], None] | None = None
     #: What the erec codec does with a block after a bit error.
     recovery: str = "published"
+    #: The receiver is behind.
+    is_hurried: bool = False
 
     @property
     def alert(self) -> bool:
@@ -73,6 +75,7 @@ class Repair:
         if not (damaged or self.alert or self.lose):
             return False
         damage = describe()
+        damage.is_hurried = self.is_hurried
         if self.lose is not None:
             self.lose(damage)
         if self.detect is not None:

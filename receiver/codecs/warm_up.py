@@ -77,7 +77,9 @@ def warm_up(name: str, settings: RepairSettings) -> None:
     if codec.may_have_views:
         decoder.repair.conceal = partial(_with_a_view, decoder.repair.conceal)
     sample = resolve(codec.warm_up_stream)()
-    for coded in [*map(_cut_short, sample), CodedPicture(()), *map(_with_bit_error, sample)]:
+    cut = [*map(_cut_short, sample), CodedPicture(())]
+    for index, coded in enumerate([*cut, *map(_with_bit_error, sample), *cut]):
+        decoder.repair.is_hurried = index >= len(cut) + len(sample)
         for decoded in decoder.decode(coded):
             psnr(decoded.picture.y, decoded.picture.y)
             ssim(decoded.picture.y, decoded.picture.y)

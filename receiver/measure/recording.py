@@ -43,7 +43,7 @@ class _Rows:
     def add(self, score: FrameScore) -> None:
         if self._is_empty:
             self._is_empty, self._views = False, range(score.views if score.views > 1 else 0)
-            self._write([*_COLUMNS, *(f"psnr_y_view_{view}" for view in self._views)])
+            self._write([*_COLUMNS, *(f"psnr_y_view_{view}" for view in self._views), "late", "shed"])
         of_views = dict(enumerate(score.view_psnr_y))
         cells = [
             *(score.frame, _cell(score.time, 4), score.state, int(score.intra)),
@@ -51,6 +51,7 @@ class _Rows:
             *(_cell(stage, 3) for stage in score.latency),
             CSV_FORMAT,
             *(_cell(of_views.get(view), 4) for view in self._views),
+            *(int(score.is_late), score.shed.name.lower() if score.shed else ""),
         ]
         self._write(cells)
 

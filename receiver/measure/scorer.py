@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from operator import add
 from statistics import fmean
@@ -17,6 +17,7 @@ from receiver.measure.quality import psnr, ssim
 from receiver.measure.reference import Pair, SourceFinder
 from receiver.measure.stamp_latency import StampClock
 from receiver.playout.screen import FrameState, Shown
+from receiver.playout.shedding import Work
 from receiver.repair.damage import Status
 from shared.codecs.multiview import views_of
 from shared.video.description import PLAIN, VideoDescription
@@ -56,6 +57,9 @@ class FrameScore:
     stamp_rows: int = 0
     #: Against the frame that the picture shows, where that was looked for. If it is frozen, that is not `source`.
     psnr_y_paired: float | None = None
+    #: As `Shown` has them.
+    is_late: bool = False
+    shed: Work | None = None
 
 
 def by_view(
@@ -69,15 +73,17 @@ def by_view(
 
 class _MeanQuality:
     def __init__(self) -> None:
-        self.count, self._psnr, self._ssim = 0, 0.0, 0.0
+        self.count, self._weight, self._psnr, self._ssim = 0, 0, 0.0, 0.0
 
-    def add(self, psnr_y: float, ssim_y: float) -> None:
-        self.count, self._psnr, self._ssim = self.count + 1, self._psnr + psnr_y, self._ssim + ssim_y
+    def add(self, psnr_y: float, ssim_y: float, weight: int) -> None:
+        self._psnr, self._ssim = self._psnr + weight * psnr_y, self._ssim + weight * ssim_y
+        self._weight += weight
+        self.count += 1
 
     def report(self) -> dict[str, float | None]:
         if not self.count:
             return {"psnr_y": None, "ssim_y": None}
-        return {"psnr_y": round(self._psnr / self.count, 4), "ssim_y": round(self._ssim / self.count, 5)}
+        return {"psnr_y": round(self._psnr / self._weight, 4), "ssim_y": round(self._ssim / self._weight, 5)}
 
 
 class _PairingSummary:
@@ -122,14 +128,17 @@ class Scorer:
     def score(self, shown: Shown, started: float | None = None, displayed: float | None = None) -> FrameScore:
         """`started` and `displayed` enclose the picture's decoding. Without them, nothing is timed."""
         clues = self._clues.clues_of(shown)
-        pair = self._reference.pair(shown, clues) if self._reference else None
+        pair = self._reference.pair(shown, clues) if self._reference and shown.weight else None
         source, top = pair.source if pair else None, clues.stamp_rows
         decoded = shown.decoded
         status = decoded.status.ravel() if decoded else np.zeros(0, np.uint8)
-        psnrs, ssims = by_view(psnr, shown, source, top), by_view(ssim, shown, source, top)
+        seen = shown if shown.seen is None else replace(shown, picture=shown.seen)
+        psnrs, ssims = by_view(psnr, seen, source, top), by_view(ssim, seen, source, top)
         paired = None
         if pair is not None and pair.was_searched:
-            of_shown = psnrs if pair.shown is source else by_view(psnr, shown, pair.shown, top)
+            of_shown = (
+                psnrs if pair.shown is source and seen is shown else by_view(psnr, shown, pair.shown, top)
+            )
             paired = fmean(of_shown) if of_shown else None
             self._pairing.add(pair, paired)
         score = FrameScore(
@@ -151,21 +160,23 @@ class Scorer:
             stamp=clues.stamp,
             stamp_rows=top,
             psnr_y_paired=paired,
+            is_late=shown.is_late,
+            shed=shown.shed,
         )
-        self._count(score)
+        self._count(score, shown.weight)
         has_new_data = shown.state in (FrameState.INTACT, FrameState.CONCEALED)
         self._freezes.note_frame(shown.media_time, has_new_data=has_new_data)
         return score
 
-    def _count(self, score: FrameScore) -> None:
+    def _count(self, score: FrameScore, weight: int) -> None:
         self.frames += 1
         self._states[score.state] += 1
         self._macroblocks = [*map(add, self._macroblocks, score.macroblocks)]
         if score.psnr_y is not None and score.ssim_y is not None:
-            self._quality.add(score.psnr_y, score.ssim_y)
+            self._quality.add(score.psnr_y, score.ssim_y, weight)
         if score.views > 1:
             for view, scores in enumerate(zip(score.view_psnr_y, score.view_ssim_y, strict=True)):
-                self._views[view].add(*scores)
+                self._views[view].add(*scores, weight)
 
     def _time(
         self, shown: Shown, stamp: Stamp | None, started: float | None, displayed: float | None

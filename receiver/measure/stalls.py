@@ -27,7 +27,7 @@ class StallNotices:
             if waiting_for is not None:
                 self._reason = f"No pictures yet: waiting for {waiting_for}."
             elif not unit.lost:
-                self._reason = _TOO_SLOW if unit.overdue else None
+                self._reason = _TOO_SLOW if unit.overdue and not any(one.is_late for one in shown) else None
             if self._without_picture >= _STALL_LENGTH:
                 self._tell()
 

@@ -52,7 +52,7 @@ class Player:
         self._unshown: dict[int, AccessUnit] = {}
         #: The tag of the picture before which the decoder is given the stream's own parameter sets.
         self._first_tag: int | None = None
-        self._has_begun = self._is_finished = False
+        self._has_begun = self._is_finished = self._is_hurried = False
         #: Access units that should each have led to a picture.
         self._expected = 0
         self._left_out: Counter[str] = Counter()
@@ -109,11 +109,12 @@ class Player:
         # A new decoder may need the parameter sets again.
         self._first_tag = None
 
-    def play(self, unit: AccessUnit) -> Iterator[Shown]:
+    def play(self, unit: AccessUnit, *, is_hurried: bool = False) -> Iterator[Shown]:
         """Decode now. The pictures are given lazily, since after an outage there may be very many."""
-        self.outcomes, self.healed = [], False
+        self.outcomes, self.healed, self._is_hurried = [], False, is_hurried
         if unit.amended:
-            self._heal(unit)
+            if not is_hurried:
+                self._heal(unit)
             return iter(())
         pairs = [pair for frame in self._fields.frames(unit) for pair in self._decode_after_losses(frame)]
         if self._codec is None or self.waiting_for:
@@ -188,7 +189,8 @@ class Player:
         return decoder.decode(unit.coded, complete=unit.complete, time=time)
 
     def _decode_by_ours(self, codec: Codec, decoder: Decoder, unit: AccessUnit) -> list[Decoded]:
-        self._rollback.record(decoder, unit.coded, unit, heals=self.heals)
+        decoder.repair.is_hurried = self._is_hurried
+        self._rollback.record(decoder, unit.coded, unit, heals=self.heals and not self._is_hurried)
         self._backlog.add(unit)
         try:
             if self._audit is None or not can_heal(self._settings):  # An audit goes back, as healing does.

@@ -12,6 +12,7 @@ import numpy as np
 from receiver.codecs.interface import Decoded
 from receiver.playout.display_order import MAX_REORDERING
 from receiver.playout.gaps import Gaps
+from receiver.playout.shedding import Work
 from receiver.transport.access_unit import AccessUnit, StreamInfo, Timing
 from shared.video.description import PLAIN, Orientation, VideoDescription
 from shared.video.picture import Picture
@@ -55,6 +56,14 @@ class Shown:
     ssrc: int | None = None
     #: `frame` only counts a file's pictures, which need not be the source's frames in turn.
     is_counted: bool = False
+    #: The machine, and not the channel, made it miss its deadline.
+    is_late: bool = False
+    #: What was on the screen at that deadline, and so is scored in its place.
+    seen: Picture | None = None
+    #: The last kind of work that was left out for it, under overload.
+    shed: Work | None = None
+    #: How many frames its scores stand for. With 0 it is not scored.
+    weight: int = 1
 
 
 def state_of(decoded: Decoded) -> FrameState:

@@ -84,6 +84,8 @@ class Damage:
     corrected: NDArray[np.bool_] | None = None
     #: How many pictures in a row, just before this one, had no intact macroblock.
     outage: int = 0
+    #: The receiver is behind, so a method that has a cheaper way should take it.
+    is_hurried: bool = False
 
     @property
     def picture(self) -> Picture:

@@ -15,10 +15,24 @@ export function showStream({ input, source, codec, size, fps, round_trip_ms: rou
   setText(find("#stream"), parts.filter(Boolean).join("  ·  "));
 }
 
-function trouble({ daemons, stream }, point) {
+const SHED = {
+  dashboard: "this page slows down",
+  scoring: "only some frames are scored",
+  effort: "repairs get less effort",
+  display: "pictures are dropped",
+};
+
+const list = (names) => new Intl.ListFormat("en").format(names);
+
+function overloaded({ shed, is_late: isLate }) {
+  const effects = [...shed.map((work) => SHED[work]), ...(isLate ? ["frames miss the deadline"] : [])];
+  return effects.length ? `This machine cannot keep up, so ${list(effects)}. The channel is not the cause.` : "";
+}
+
+function trouble({ daemons, stream, overload }, point) {
   const inState = (state) => Object.keys(daemons).filter((name) => daemons[name].state === state);
-  const list = (names) => new Intl.ListFormat("en").format(names);
   if (inState("starting").length) return `Starting the ${list(inState("starting"))}. A first run compiles kernels…`;
+  if (overloaded(overload)) return overloaded(overload);
   const isFlowing = point?.kbps_received !== 0;
   if (isFlowing && stream.codec && !stream.waiting_for) {
     const isTooSlow = point?.kbps_received > 0 && point.decode === null && stream.packets.late > 0;

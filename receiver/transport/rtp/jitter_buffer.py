@@ -20,6 +20,9 @@ _RELEASED_KEPT = 32
 _MAX_WAITING = 1024
 #: With no sign that the sender has gone on, a missing end may just be slow: wait this share of the deadline.
 _TAIL_SHARE = 1 / 3
+#: For this many pictures after a loss, a missing end is more likely lost too. It then gets the time that the
+#: path's delay has been seen to vary by, and only this share for a busy host's pauses.
+_LOSSY_RUN, _LOSSY_TAIL_SHARE = 300, 1 / 30
 
 
 class Timeliness(StrEnum):
@@ -37,7 +40,12 @@ class JitterBuffer:
         self.deadline = 0.0
         #: How soon a retransmission could come.
         self.round_trip = 0.0
+        #: Seconds before its deadline at which a picture is released, whatever it lacks.
+        self.lead = 0.0
+        #: On a lossy path it gives up soon on a picture's end, and so may take a slow packet for lost.
+        self.is_prompt = False
         self.delay_variation = DelayVariation()
+        self._since_loss = _LOSSY_RUN
         #: The position that follows what has been released.
         self._floor: int | None = None
         self._waiting: dict[int, PendingPicture] = {}
@@ -155,19 +163,29 @@ class JitterBuffer:
             return -math.inf, "it is complete"
         if len(self._waiting) > _MAX_WAITING:
             return -math.inf, "the buffer is full"
-        if picture.unit.retransmits and picture.noticed + self.round_trip < picture.deadline:
-            return picture.deadline, "no retransmission came by its deadline"
+        latest = picture.deadline - self.lead
+        if picture.unit.retransmits and picture.noticed + self.round_trip < latest:
+            return latest, "no retransmission came by its deadline"
         last_news = max(picture.noticed, picture.heard)
-        quiet = last_news + max(self.delay_variation.max_wait, self.deadline * _TAIL_SHARE)
+        quiet = last_news + max(self.delay_variation.max_wait, self._tail_wait(picture))
         overtaken = math.inf if picture.overtaken is None else max(picture.overtaken, last_news)
         return min(
-            (picture.deadline, "its deadline has come"),
+            (latest, "its deadline has come"),
             (quiet, "nothing more has come of it"),
             (overtaken + self.delay_variation.reorder_wait, "what it lacks was overtaken, and so is lost"),
         )
 
+    def _tail_wait(self, picture: PendingPicture) -> float:
+        is_likely_lost = self._since_loss < _LOSSY_RUN and self._knows_what_is_missing(picture)
+        return self.deadline * (_LOSSY_TAIL_SHARE if self.is_prompt and is_likely_lost else _TAIL_SHARE)
+
+    def _knows_what_is_missing(self, picture: PendingPicture) -> bool:
+        """Otherwise the picture may be whole, and only the next one will show that."""
+        return picture.last is not None
+
     def _release(self, picture: PendingPicture) -> AccessUnit:
         unit = picture.to_access_unit(self._missing_before(picture))
+        self._since_loss = self._since_loss + 1 if unit.complete and not unit.missing_before else 0
         self._floor = self._position_after(picture)
         self._released[picture.key] = self._waiting.pop(picture.key)
         if len(self._released) > _RELEASED_KEPT:

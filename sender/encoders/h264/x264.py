@@ -26,7 +26,7 @@ def _is_self_description(unit: bytes) -> bool:
     return nal.unit_type(unit) == nal.SEI and unit[1] == _USER_DATA_SEI
 
 
-def _options(setup: EncoderSetup, bitrate: int) -> dict[str, str]:
+def x264_options(setup: EncoderSetup, bitrate: int) -> dict[str, str]:
     tools, limits = setup.h264, slice_limits(setup.h264, setup.unit_limit)
     parameters = {
         "keyint": setup.intra_period or "infinite",
@@ -62,7 +62,7 @@ class X264Encoder:
         self._open()
 
     def _open(self) -> None:
-        self._context = open_encoder("libx264", self._setup, _options(self._setup, self._bitrate))
+        self._context = open_encoder("libx264", self._setup, x264_options(self._setup, self._bitrate))
         self._opened_for = self._bitrate
 
     def charge(self, bits: int) -> None:

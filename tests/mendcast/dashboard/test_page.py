@@ -1,7 +1,9 @@
 """The page in a real browser, on a real demo."""
 
 import shlex
+import signal
 import subprocess
+import time
 
 import pytest
 from playwright.sync_api import expect
@@ -176,6 +178,29 @@ def test_protection_shows_its_decisions(page, port):
     page.get_by_label("Protection", exact=True).select_option("auto")
     expect(page.locator("#decisions li").first).to_be_visible()
     wait_for_figure(page, "packets-recovered", "x > 0")
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="it stalls the receiver with SIGSTOP")
+def test_the_page_and_the_summary_blame_the_machine_for_a_stall(browser):
+    [listen], [port] = addresses(1), free_ports(1)
+    receive = ("receive", "--listen", listen, "--dashboard", port, "--codec", "h263", "--deadline", "1s")
+    with (
+        daemon(*receive, "--conceal", "tcon") as receiver,
+        daemon("send", "scene", "--size", "qcif", "--loop", "--to", listen),
+        dashboard(browser, port) as page,
+    ):
+        wait_for_figure(page, "packets-received", "x > 30")
+        receiver.process.send_signal(signal.SIGSTOP)
+        time.sleep(2)
+        receiver.process.send_signal(signal.SIGCONT)
+        expect(page.locator("#status")).to_contain_text(
+            "frames miss the deadline. The channel is not the cause."
+        )
+        expect(page.locator("#status")).to_be_empty()
+        wait_for_more_packets(page)
+        summary = receiver.summary()
+    assert summary["overload"]["late"] >= 15
+    assert any("the machine was too slow, not because of the channel" in one for one in summary["notices"])
 
 
 def test_the_page_follows_daemons_that_come_and_go(browser, tmp_path):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.repair.conceal import copy, spatial
+from receiver.repair.conceal import copy, matching, spatial
 from receiver.repair.conceal.compensation import compensate, record_no_motion
 from receiver.repair.conceal.mend.blending import blend_candidates
 from receiver.repair.conceal.mend.corrections import (
@@ -145,8 +145,10 @@ def conceal(damage: Damage, weights: Weights | None = None) -> None:
     if not damage.reference_slots:
         _fill_without_motion(damage)
         record_no_motion(damage)
-    elif damage.outage >= _MAX_EXTRAPOLATED and damage.status.all():
+    elif (damage.is_hurried or damage.outage >= _MAX_EXTRAPOLATED) and damage.status.all():
         copy.conceal(damage)
+    elif damage.is_hurried:
+        matching.obma(damage)
     else:
         mending = Mending(damage, weights or shipped_weights(bool(damage.view_slots)))
         for batch in mending.batches:

@@ -49,6 +49,28 @@ def test_a_missing_tail_is_awaited_for_a_third_of_the_deadline_after_the_last_pa
     assert [unit.complete for unit in released(buffer, 0.071)] == [False]
 
 
+@pytest.mark.parametrize(("variation", "wait"), [(0.0, 0.005), (0.01, 0.022), (0.04, 0.082)])
+def test_once_the_path_has_lost_a_packet_a_tail_is_awaited_only_as_long_as_delays_vary(
+    buffer, variation, wait
+):
+    buffer.is_prompt = True
+    arrive(buffer, [0, 1], 0.0)
+    assert buffer.next_release == pytest.approx(DEADLINE / 3)
+    released(buffer, 1.0)
+    buffer.delay_variation.observe(0.0, variation, reordered=False)
+    arrive(buffer, [3, 4], 1.0)
+    assert buffer.next_release == pytest.approx(1 + wait)
+
+
+def test_a_path_that_has_long_lost_nothing_gets_the_long_wait_again(buffer):
+    buffer.is_prompt = True
+    for sequences in ([0, 1], range(3, 903)):
+        arrive(buffer, sequences, 0.0)
+        released(buffer, 1.0)
+    arrive(buffer, [903], 1.0)
+    assert buffer.next_release == pytest.approx(1 + DEADLINE / 3)
+
+
 @pytest.mark.parametrize(
     "sequences", [[0, 2], [0, 1, 3]], ids=["by its picture's end", "by the next picture"]
 )

@@ -24,7 +24,15 @@ _SLICE_BYTES = 1160
 
 def _ours(clip: Path, seconds: int, codec: str, bitrate: int) -> float:
     run = summary_of(
-        "demo", str(clip), "--headless", "--duration", f"{seconds}s", "--codec", codec, "--bitrate", str(bitrate)
+        "demo",
+        str(clip),
+        "--headless",
+        "--duration",
+        f"{seconds}s",
+        "--codec",
+        codec,
+        "--bitrate",
+        str(bitrate),
     )
     latency = run["latency_ms"]
     stages = ", ".join(f"{stage} {times['p50']:.1f}" for stage, times in latency["stages"].items())

@@ -154,6 +154,7 @@ class ParsingJitterBuffer(JitterBuffer):
 
     def _is_marked(self, picture: ParsedPicture) -> bool:
         return picture.packets[-1].marker and not self._marks_early and self._has_usual_slices(picture)
+
     def _knows_what_is_missing(self, picture: PendingPicture) -> bool:
         assert isinstance(picture, ParsedPicture)
         lacks_marker = self._right_boundaries >= _PROOF and not picture.packets[-1].marker

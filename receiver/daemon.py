@@ -61,6 +61,8 @@ class ReceiverDaemon(Daemon[ReceiverSettings]):
         self.observers: list[Observer] = []
         #: Called with each codec that the receiver gets ready for, off its loop, so that observers get ready too.
         self.preparers: list[Callable[[str], None]] = []
+        #: Logged once it is ready.
+        self.greeting = f"Listening on {listen}."
         self._listen, self._output, self._csv = listen, output, csv
         self._rtcp_listen, self._rtcp_to = rtcp_listen or udp.next_port(listen), rtcp_to
         self._core = Receiver(settings, random.Random(), udp.now(), description=description, codec=codec)
@@ -98,7 +100,7 @@ class ReceiverDaemon(Daemon[ReceiverSettings]):
                 self._ready_codecs.add(codec)
         for endpoint in {self._media, self._control}:
             endpoint.listen()
-        _log.info("Listening on %s.", self._listen)
+        _log.info("%s", self.greeting)
 
     async def wind_down(self) -> None:
         self._media.read()

@@ -10,6 +10,8 @@ from tests.support import program
 expect.set_options(timeout=TIMEOUT * 1000)
 _FLAGS = [
     *("--disable-gpu", "--disable-background-networking", "--disable-component-update"),
+    # Without it, a machine that has only loopback has no WebRTC.
+    "--allow-loopback-in-peer-connection",
     *("--use-fake-ui-for-media-stream", "--use-fake-device-for-media-stream"),
 ]
 

@@ -11,7 +11,18 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from mendcast import __version__
-from mendcast.cli import compare, compile, daemons, demo, experiments, inspection, multiview, offline, still
+from mendcast.cli import (
+    compare,
+    compile,
+    daemons,
+    demo,
+    experiments,
+    inspection,
+    multiview,
+    offline,
+    still,
+    whip,
+)
 from mendcast.cli.help import SectionedCommand, SectionedGroup
 from mendcast.cli.standard_output import check_standard_output, sharing_standard_output
 from mendcast.requirements import UnmetRequirementError
@@ -24,7 +35,7 @@ app = typer.Typer(
 )
 
 _COMMANDS: dict[str, list[Any]] = {
-    "Start here": [demo.demo, compare.compare, offline.simulate],
+    "Start here": [demo.demo, compare.compare, offline.simulate, whip.whip],
     "The three daemons": [daemons.send, daemons.channel, daemons.receive],
     "Files and captures": [offline.encode, offline.decode, inspection.inspect],
     "Experiments": [experiments.sweep, experiments.study, still.still, multiview.multiview],

@@ -114,6 +114,14 @@ def _reports(figures: Figures) -> str | None:
     return f"round trip {rtcp['round_trip_ms']:.1f} ms, jitter {rtcp['jitter_ms']:.1f} ms, {rtcp['packets_lost']} lost"
 
 
+def _webrtc(figures: Figures) -> str | None:
+    webrtc = figures.get("webrtc")
+    if not webrtc or not webrtc["connected"]:
+        return None
+    estimate = f", last estimate {webrtc['estimate_kbps']:.0f} kb/s" if webrtc["estimate_kbps"] else ""
+    return f"{webrtc['connected']} connected; sent {webrtc['nacks']} NACK, {webrtc['plis']} PLI{estimate}"
+
+
 def _waiting(figures: Figures) -> str | None:
     return figures.get("waiting_for") and f"for {figures['waiting_for']}"
 
@@ -151,6 +159,7 @@ _LINES = {
     "freezes": _freezes,
     "overload": _overload,
     "RTCP": _reports,
+    "WebRTC": _webrtc,
     "waiting": _waiting,
 }
 

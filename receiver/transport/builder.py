@@ -27,10 +27,11 @@ class AccessUnitBuilder:
         parameter_sets: Sequence[Unit] = (),
         *,
         is_indexed: bool = False,
+        has_free_timing: bool = False,
     ) -> None:
         self.codec = codec
         self.syntax = syntax_of(codec)
-        self._retimer = Retimer(fps, is_indexed=is_indexed)
+        self._retimer = Retimer(fps, is_indexed=is_indexed, has_free_timing=has_free_timing)
         self._tags = count()
         self._carried: tuple[Unit, ...] = ()
         self._missing = 0

@@ -57,9 +57,14 @@ class _Bounds(NamedTuple):
 
 
 class Retimer:
-    def __init__(self, stated_fps: Fraction | None, *, is_indexed: bool = False) -> None:
-        """`is_indexed` is for a container, whose times count from its start and may pause for long."""
-        self._stated_fps, self._is_indexed = stated_fps, is_indexed
+    def __init__(
+        self, stated_fps: Fraction | None, *, is_indexed: bool = False, has_free_timing: bool = False
+    ) -> None:
+        """`is_indexed` is for a container, whose times count from its start and may pause for long.
+
+        `has_free_timing` is for a sender that is known to keep no steady rate.
+        """
+        self._stated_fps, self._is_indexed, self._has_free_timing = stated_fps, is_indexed, has_free_timing
         self._coded_fps: Fraction | None = None
         #: Added to a timestamp, and what would take its place if the last timestamp began a new count.
         self._offset = 0.0 if is_indexed else None
@@ -98,7 +103,7 @@ class Retimer:
         self._coded_fps = fps
         self._learn(stamp, order, missing)
         sound = [step for step in self._steps if _SHORTEST <= step <= _LONGEST]
-        self._are_stamps_usable = len(self._steps) - len(sound) < _BAD_STEPS
+        self._are_stamps_usable = self._has_free_timing or len(self._steps) - len(sound) < _BAD_STEPS
         self._interval = self._estimate_interval(sound)
         if self._latest == -math.inf:
             self._offset = -(stamp or 0.0) if self._offset is None else self._offset
@@ -253,6 +258,8 @@ class Retimer:
             or any(math.isclose(time, one.time, abs_tol=1e-6) for one in self._recent)
         ):
             return False
+        if self._has_free_timing and time - self._latest <= (waited or 0) + 2 * _MAX_JITTER:
+            return True
         # Pictures that are stamped as they are sent may bunch up, but not all of them.
         if step < _SHORTEST and not any(one >= _SHORTEST for one in self._steps):
             return False

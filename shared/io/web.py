@@ -29,14 +29,14 @@ def _is_our_name(request: web.Request, names: Collection[str]) -> bool:
         return False
 
 
-def make_application(names: Collection[str] = ()) -> web.Application:
-    """It answers to IP addresses, localhost and `names`, from its own pages or from outside a browser."""
+def make_application(names: Collection[str] = (), origins: Collection[str] = ()) -> web.Application:
+    """It answers to IP addresses, localhost and `names`: from its own pages, `origins`, or outside a browser."""
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         if not _is_our_name(request, names):
             return refusal(403, "this Host is not allowed: add it with --allow-host")
-        if request.headers.get("Origin", f"http://{request.host}") != f"http://{request.host}":
+        if request.headers.get("Origin") not in (None, f"http://{request.host}", *origins):
             return refusal(403, "requests from another Origin are not allowed")
         try:
             return await handler(request)

@@ -53,6 +53,10 @@ class SessionDescription:
     rtcp_mux: bool = False
     #: For each RTX payload type (RFC 4588), the type that it retransmits: its `apt`.
     rtx_types: dict[int, int] = field(default_factory=dict)
+    #: The `a=rtcp-fb` values that the sender has agreed to in an offer and answer, such as "nack pli".
+    feedback: frozenset[str] = frozenset()
+    #: Its timestamps follow a clock and not a frame rate, as WebRTC's do, so they may pause and bunch up.
+    has_free_timing: bool = False
     #: Redundant encoding (RFC 2198).
     red_types: frozenset[int] = frozenset()
     #: ULPFEC (RFC 5109), FlexFEC (RFC 8627) and their like.

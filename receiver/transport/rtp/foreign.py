@@ -4,20 +4,24 @@ from abc import abstractmethod
 from collections import deque
 from typing import SupportsBytes
 
-from receiver.transport.access_unit import StreamInfo, Timing
+from receiver.codecs.interface import Decoded
+from receiver.transport.access_unit import AccessUnit, StreamInfo, Timing
 from receiver.transport.content import Content
 from receiver.transport.rtp.clock import ClockOffset
 from receiver.transport.rtp.jitter_buffer import Timeliness
-from receiver.transport.rtp.nack import NackList, wait_before_nack
+from receiver.transport.rtp.keyframe_requests import KeyframeRequests
+from receiver.transport.rtp.nack import NackList, healing_time, wait_before_nack
 from receiver.transport.rtp.probation import ReceivedPacket
 from receiver.transport.rtp.reception import PacketCounts, Reception
 from receiver.transport.rtp.repairs import is_ulpfec, primary_of_red
 from receiver.transport.rtp.stream import RtpStream
 from shared.codecs.records import CODECS
+from shared.cores import earliest
 from shared.rtp import feedback, retransmission
 from shared.rtp.numbers import CLOCK_RATE, unwrap, wrapped_difference
 from shared.rtp.packet import Packet
 from shared.rtp.sdp import SessionDescription
+from shared.video.timing import DEFAULT_FPS
 
 #: Packets of other payload types that are kept, in case the video has changed to one of them.
 _OTHERS_KEPT = 256
@@ -50,6 +54,7 @@ class ForeignStream(RtpStream):
         #: The packets since the last with video that have payloads of another kind.
         self.others: deque[ReceivedPacket] = deque(maxlen=_OTHERS_KEPT)
         self._nacks = NackList()
+        self._keyframes = KeyframeRequests(description.fps or DEFAULT_FPS)
         self._timestamp = first.packet.timestamp
         self._has_false_padding = False
         #: Added to a sequence number to give its place in the buffer, so that places grow across a new count.
@@ -64,7 +69,11 @@ class ForeignStream(RtpStream):
 
     @property
     def retransmits(self) -> bool:
-        return bool(self._description.rtx_types)
+        return bool(self._description.rtx_types) or "nack" in self._description.feedback
+
+    @property
+    def refreshes(self) -> bool:
+        return "nack pli" in self._description.feedback
 
     def has_type(self, payload_type: int) -> bool:
         return payload_type == self._video_type or payload_type in self._red_types
@@ -117,7 +126,8 @@ class ForeignStream(RtpStream):
             self.others.append(received)
         self._count_arrival(sequence, self._store(video, sequence + self._shift, now))
         if self.retransmits:
-            self._nacks.expect(range(sequence, sequence + 1), now + self.buffer.deadline)
+            healing = healing_time(float(self.info.fps or DEFAULT_FPS)) * self._heals
+            self._nacks.expect(range(sequence, sequence + 1), now + self.buffer.deadline + healing)
             self._nacks.remove(sequence)
             wait = wait_before_nack(self.buffer.delay_variation.max_wait, self.buffer.deadline)
             self._nacks.schedule(sequence, now + wait)
@@ -145,13 +155,25 @@ class ForeignStream(RtpStream):
     def _timestamp_of(self, packet: Packet) -> int:
         return self._timestamp + wrapped_difference(packet.timestamp, self._timestamp, 32)
 
+    def _is_sent_again(self, packet: Packet) -> bool:
+        """A sender without RTX, such as OBS, answers a NACK with the packet as it was."""
+        return (
+            not self._description.rtx_types
+            and packet.ssrc == self.ssrc
+            and self._nacks.was_asked_for(self.reception.extend(packet.sequence))
+        )
+
     def is_repair(self, packet: Packet) -> bool:
+        if self._is_sent_again(packet):
+            return True
         types = self._description.rtx_types.keys() | self._description.fec_types
         is_ours = self._description.repaired_ssrcs.get(packet.ssrc, self.ssrc) == self.ssrc
         return packet.ssrc != self.ssrc and packet.payload_type in types and (is_ours or self.info.is_patient)
 
     def add_repair(self, packet: Packet, now: float) -> bool:
         """RFC 4588 section 4. WebRTC also sends RTX packets of padding alone, to probe the path."""
+        if self._is_sent_again(packet):
+            return self._recover(packet, now)
         if packet.payload_type not in self._description.rtx_types:
             self.left_out["of FEC, which Mendcast cannot use"] += 1
             return True
@@ -161,6 +183,9 @@ class ForeignStream(RtpStream):
         original = retransmission.original_of(packet)._replace(
             payload_type=self._description.rtx_types[packet.payload_type], ssrc=self.ssrc
         )
+        return self._recover(original, now)
+
+    def _recover(self, original: Packet, now: float) -> bool:
         if not self.accepts(original, now):
             return False
         sequence, timeliness = self.reception.extend(original.sequence), Timeliness.REDUNDANT
@@ -174,9 +199,22 @@ class ForeignStream(RtpStream):
 
     @property
     def next_feedback(self) -> float | None:
-        return None if self.ended else self._nacks.next_deadline
+        return None if self.ended else earliest(self._nacks.next_deadline, self._keyframes.next_deadline)
 
     def feedback(self, ssrc: int, now: float) -> tuple[list[SupportsBytes], bool]:
         self.buffer.round_trip = self.round_trip
-        missing = [] if self.ended else self._nacks.poll(now, self.round_trip)
-        return [feedback.nack(ssrc, self.ssrc, missing)] if missing else [], False
+        if self.ended:
+            return [], False
+        messages = self._keyframes.poll(ssrc, self.ssrc, self.round_trip, now)
+        if missing := self._nacks.poll(now, self.round_trip):
+            messages.append(feedback.nack(ssrc, self.ssrc, missing))
+        return messages, False
+
+    def note_decoded(self, unit: AccessUnit, decoded: Decoded | None, now: float) -> None:
+        if unit.missing_before and decoded is not None and not decoded.intra:
+            # Some decoders predict from a picture that was lost whole, and show no sign of it.
+            decoded = None
+        self._keyframes.note(unit, decoded, self.round_trip * self._heals, now)
+
+    def note_healed(self, unit: AccessUnit) -> None:
+        self._keyframes.withdraw(unit.coded.tag)

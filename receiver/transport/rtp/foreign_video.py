@@ -29,7 +29,12 @@ class PayloadStream(ForeignStream):
     def _set_up(self, content: Content) -> None:
         template = AccessUnit(self.codec, CodedPicture(()), retransmits=self.retransmits)
         self.buffer = ParsingJitterBuffer(template, self.format, is_patient=self.info.is_patient)
-        self._builder = AccessUnitBuilder(self.codec, self.info.fps, self.info.parameter_sets)
+        self._builder = AccessUnitBuilder(
+            self.codec,
+            self.info.fps,
+            self.info.parameter_sets,
+            has_free_timing=self._description.has_free_timing,
+        )
         self._due: deque[AccessUnit] = deque()
         #: By the buffer's key: what was released, and the units that were put before its own.
         self._released: dict[int, tuple[AccessUnit, tuple[Unit, ...]]] = {}
@@ -95,7 +100,11 @@ class PayloadStream(ForeignStream):
             built = self._builder.build(units, order, picture.timestamp / CLOCK_RATE, missing, unit.arrived)
             missing = 0
             if built is not None:
-                self._due.append(built._replace(complete=unit.complete, retransmits=unit.retransmits))
+                self._due.append(
+                    built._replace(
+                        complete=unit.complete, retransmits=unit.retransmits, refreshes=self.refreshes
+                    )
+                )
                 if len(pictures) < 2:
                     self._released[picture.key] = (
                         self._due[-1],

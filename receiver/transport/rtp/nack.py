@@ -69,6 +69,9 @@ class NackList:
                 missing.overtaken = sequence < overtaken_below
                 missing.due = due + (0 if missing.overtaken else _TAIL_MARGIN)
 
+    def was_asked_for(self, sequence: int) -> bool:
+        return sequence in self._missing and self._missing[sequence].tries > 0
+
     def remove(self, sequence: int) -> None:
         self._missing.pop(sequence, None)
 

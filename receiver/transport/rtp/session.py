@@ -66,6 +66,8 @@ class RtpSession:
         self.report_to: Any = None
         #: What is coming in that we cannot decode, as long as nothing else has come.
         self.undecodable: str | None = None
+        #: The bytes that a datagram has on the wire beyond those that `receive` is given.
+        self.overhead = UDP_IP_OVERHEAD
         self._on_stream, self._is_patient = on_stream, is_patient
         self._description, self._codec, self._known_clock = description, codec, clock
         self._listening_since = now
@@ -82,12 +84,18 @@ class RtpSession:
         """When RTCP is next due."""
         return earliest(self.stream.next_feedback, self._reports.next_deadline) if self.stream else None
 
+    def expect(self, description: SessionDescription, now: float) -> None:
+        """Signalling says that the stream has ended, and describes the next."""
+        self._description, self._reports.next_deadline = description, None
+        if self.stream is not None:
+            self.stream.end(now)
+
     def receive(self, datagram: bytes, now: float, source: object = None) -> None:
         if self._is_rtcp(datagram):
             if self._reports.receive(datagram, self.stream, now):
                 self.report_to = source
             return
-        packet, size = Packet.parse(datagram), len(datagram) + UDP_IP_OVERHEAD
+        packet, size = Packet.parse(datagram), len(datagram) + self.overhead
         if packet is not None and self.stream is not None and self.stream.is_repair(packet):
             self._wire_bytes += size
             self._garbage += not self.stream.add_repair(packet, now)

@@ -1,0 +1,1 @@
+"""`mendcast whip`: a WHIP endpoint and its page, before the channel and the receiver."""

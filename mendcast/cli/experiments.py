@@ -114,7 +114,9 @@ def study(
     from mendcast.experiments.studies.materials import Materials
 
     materials = Materials(None if data is None else Path(data), quick=quick)
-    run_experiment(STUDIES.load(name).on(materials), Path(out or f"results/{name}"), settings, json)
+    chosen = STUDIES.load(name)
+    settings = chosen.prepare(settings)
+    run_experiment(chosen.on(materials), Path(out or f"results/{name}"), settings, json)
 
 
 @with_settings(RunnerSettings)

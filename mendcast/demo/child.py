@@ -65,15 +65,17 @@ class Child:
         with contextlib.suppress(ProcessLookupError):
             self._process.terminate()
 
-    async def ask(self, method: str, path: str) -> dict[str, Any] | None:
+    async def ask(
+        self, method: str, path: str, body: dict[str, object] | None = None
+    ) -> dict[str, Any] | None:
         """The answer of its HTTP API, or None if it gives none."""
-        return await asyncio.to_thread(self._request, method, path)
+        return await asyncio.to_thread(self._request, method, path, body)
 
-    def _request(self, method: str, path: str) -> dict[str, Any] | None:
+    def _request(self, method: str, path: str, body: dict[str, object] | None) -> dict[str, Any] | None:
         # Not aiohttp: importing that here would delay the first picture by a fifth of a second.
         connection = http.client.HTTPConnection(LOOPBACK, self._api_port, timeout=_API_TIMEOUT)
         with contextlib.suppress(OSError, http.client.HTTPException), contextlib.closing(connection):
-            connection.request(method, path)
+            connection.request(method, path, json.dumps(body) if body else None)
             response = connection.getresponse()
             return json.load(response) if response.status == http.HTTPStatus.OK else None
         return None

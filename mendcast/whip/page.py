@@ -10,6 +10,7 @@ from PIL import Image
 
 from mendcast.whip.access import PUBLIC
 from receiver.measure.scorer import FrameScore
+from receiver.playout.shedding import Work
 from receiver.real_time import Step
 from receiver.webrtc_daemon import WebRtcDaemon
 from sender.sources import Source
@@ -22,6 +23,7 @@ STATIC = Path(__file__).with_name("static")
 _PREVIEW_WIDTH, _PREVIEW_QUALITY = 640, 88
 #: Seconds for which a request waits for a new picture.
 _PREVIEW_WAIT, _PREVIEW_POLL = 1.0, 0.01
+_PAUSE_UNDER_LOAD = 0.25
 
 
 def _preview(score: FrameScore) -> bytes:
@@ -75,6 +77,8 @@ class PublishingPage:
 
     async def _picture(self, request: web.Request) -> web.Response:
         """The latest one shown, unless that is still the frame `after`."""
+        if self._daemon.sheds(Work.DASHBOARD):
+            await asyncio.sleep(_PAUSE_UNDER_LOAD)
         for _ in range(round(_PREVIEW_WAIT / _PREVIEW_POLL)):
             score = self._latest
             if score is not None and str(score.frame) != request.query.get("after"):

@@ -25,6 +25,9 @@ STUDIES: Registry[Study] = Registry(
         "protection": Entry(
             "mendcast.experiments.studies.protection:STUDY", "retransmission, refresh, parity and rate"
         ),
+        "browser": Entry(
+            "mendcast.experiments.studies.browser:STUDY", "a Chromium call beside our own chain"
+        ),
         "detection": Entry(
             "mendcast.experiments.studies.detection:STUDY", "finding the damage of bit errors (Choi and Lee)"
         ),

@@ -16,7 +16,7 @@ _MAX_REPAIR_STREAMS = 4
 class ReceiverReports:
     def __init__(self, chance: random.Random) -> None:
         self.ssrc = chance.getrandbits(32)
-        self.ignored = 0
+        self.ignored = self.sent = 0
         self.next_deadline: float | None = None
         self._chance = chance
         #: By SSRC: the middle bits of its last SR's NTP timestamp (LSR), and when that SR arrived.
@@ -84,6 +84,7 @@ class ReceiverReports:
         report = rtcp.serialize_compound(parts)
         if is_due:
             self.next_deadline = now + rtcp.report_interval(len(report), bitrate, self._chance)
+        self.sent += 1 + is_urgent
         return [report] * (1 + is_urgent)
 
     def goodbye(self, stream: RtpStream, now: float) -> bytes:

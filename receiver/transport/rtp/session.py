@@ -256,6 +256,7 @@ class RtpSession:
             "wire_kbps": self._wire_kbps(),
             "jitter_ms": stream and milliseconds(stream.reception.jitter / CLOCK_RATE),
             "round_trip_ms": stream and milliseconds(stream.clock.round_trip),
+            "reports_sent": self._reports.sent,
             "clock": clock
             and {"offset_ms": milliseconds(clock[0]), "uncertainty_ms": milliseconds(clock[1])},
             "ignored": {

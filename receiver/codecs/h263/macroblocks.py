@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from receiver.codecs.h263.codes import look_up
 from receiver.codecs.h263.segments import SegmentLayout
 from receiver.codecs.h263.vectors import BROKEN, predict_blocks, read_four_vectors, read_vector, set_vector
 from shared.codecs.dct import ZIGZAG
@@ -26,9 +27,11 @@ from shared.codecs.h263.prediction import (
 from shared.kernels.bits import peek, window
 from shared.kernels.jit import inline, routine
 from shared.kernels.pointer import Pointer, PointerTo, Record, pointer, scratch
-from shared.kernels.scalar import clamp, shift_in_zeros
+from shared.kernels.scalar import clamp, leading_zeros
 from shared.kernels.vector import X64, load, store
 from shared.video.frames import FramePlanes
+
+_ALL_BLOCKS = (1 << BLOCKS) - 1
 
 
 class PictureContext(NamedTuple):
@@ -47,22 +50,22 @@ class PictureContext(NamedTuple):
 @inline
 def _read_coefficients(data: Pointer, position: int, index: int, quantizer: int, block: Pointer) -> int:
     """TCOEF (5.4.2), dequantized into `block` from scan position `index` on."""
+    bits = window(data, position)
     while True:
-        bits = window(data, position)
-        event = pointer(tables.TCOEF_EVENTS)[shift_in_zeros(bits, 64 - tables.TCOEF_BITS)]
+        # The next code is shifted out of a fresh window, which loads while this one is looked up.
+        event, fresh = look_up(pointer(tables.TCOEF_EVENTS), bits), window(data, position)
         if event.length:
-            last, run, level = event.last != 0, event.run, event.level
+            last, run, level, length = event.last != 0, event.run, event.level, event.length
             # The code's last bit, as 0 or -1. `(x ^ sign) - sign` then negates without a branch.
-            sign = (bits << (event.length - 1)) >> 63
-            position += event.length
+            sign = (bits << (length - 1)) >> 63
         else:
             # ESCAPE (7 bits), LAST (1), RUN (6) and a signed LEVEL (8), from the top of the window.
             signed = (bits << 14) >> 56
             last, run, level, sign = (bits << 7) < 0, (bits >> 50) & 63, abs(signed), signed >> 63
             if bits >> (64 - tables.ESCAPE_BITS) != tables.ESCAPE or not 0 < level <= tables.MAX_LEVEL:
                 return BROKEN
-            position += tables.ESCAPED_BITS
-        index += run
+            length = tables.ESCAPED_BITS
+        bits, position, index = fresh << length, position + length, index + run
         if index > 63:
             return BROKEN
         block[pointer(ZIGZAG)[index]] = (dequantize(level, quantizer) ^ sign) - sign
@@ -81,8 +84,11 @@ def _decode_blocks(
     quantizer: int,
     block: Pointer,
 ) -> int:
-    for index in range(BLOCKS):
-        coded = pattern & (FIRST_BLOCK >> index)
+    # A loop over the blocks that are sent has one branch to guess, where a test for each block has six.
+    pending = _ALL_BLOCKS if intra else pattern
+    while pending:
+        index = leading_zeros(pending) - (64 - BLOCKS)
+        pending ^= FIRST_BLOCK >> index
         if intra:
             level = peek(data, position, 8)
             # INTRADC codes 0 and 128 are forbidden.
@@ -90,13 +96,12 @@ def _decode_blocks(
                 return BROKEN
             block[0] = DC_STEP * (128 if level == DC_CODE_FOR_128 else level)
             position += 8
-        if coded:
+        if pattern & (FIRST_BLOCK >> index):
             position = _read_coefficients(data, position, 1 if intra else 0, quantizer, block)
             if position == BROKEN:
                 return BROKEN
-        if coded or intra:
-            corner, stride = block_of(target, index)
-            reconstruct_block(corner, stride, block, intra)
+        corner, stride = block_of(target, index)
+        reconstruct_block(corner, stride, block, intra)
     return position
 
 
@@ -120,16 +125,19 @@ def decode_macroblock(
         macroblock_at(context.target, column, row),
         macroblock_at(context.reference, column, row),
     )
+    # One window holds all from COD to the vector, which is 48 bits at most.
+    bits, start = window(data, position), position
     if not context.intra:
         position += 1
-        if peek(data, position - 1, 1):
+        if bits < 0:
             if not row_copied:
                 copy_macroblock(target, reference)
             return position, quantizer
-    symbols = pointer(tables.MCBPC_SYMBOLS) + (context.intra << tables.MCBPC_BITS)
-    mcbpc = symbols[peek(data, position, tables.MCBPC_BITS)]
+    mcbpc = look_up(
+        pointer(tables.MCBPC_SYMBOLS) + context.intra * tables.TABLE_SIZE, bits << (position - start)
+    )
     position += mcbpc.length
-    cbpy = pointer(tables.CBPY_SYMBOLS)[peek(data, position, tables.CBPY_BITS)]
+    cbpy = look_up(pointer(tables.CBPY_SYMBOLS), bits << (position - start))
     position += cbpy.length
     if mcbpc.length == 0 or cbpy.length == 0:
         return BROKEN, quantizer
@@ -152,7 +160,9 @@ def decode_macroblock(
         coding[0].split = True
         predict_blocks(target, reference, coding[0], context.rounding)
     else:
-        position, x, y = read_vector(data, position, coding, 0, column, context.layout.columns, earlier)
+        position, x, y = read_vector(
+            bits << (position - start), position, coding, 0, column, context.layout.columns, earlier
+        )
         if position == BROKEN:
             return BROKEN, quantizer
         set_vector(coding[0], x, y)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from receiver.codecs.h263.codes import look_up
 from shared.codecs.h263 import tables
 from shared.codecs.h263.prediction import MIN_VECTOR, interpolate
-from shared.kernels.bits import peek
+from shared.kernels.bits import window
 from shared.kernels.hints import never_inline
 from shared.kernels.jit import inline, routine
 from shared.kernels.pointer import Pointer, PointerTo, Record, pointer
@@ -50,15 +51,15 @@ def _predictor(
 
 
 @inline
-def _read_component(data: Pointer, position: int, predictor: int) -> tuple[int, int]:
+def _read_component(bits: int, predictor: int) -> tuple[int, int]:
     """A vector component from its MVD, wrapped into the vector range, and the code's length."""
-    symbol = pointer(tables.MVD_SYMBOLS)[peek(data, position, tables.MVD_BITS)]
+    symbol = look_up(pointer(tables.MVD_SYMBOLS), bits)
     return ((predictor + symbol.value - MIN_VECTOR) & 63) + MIN_VECTOR, symbol.length
 
 
 @inline
 def read_vector(
-    data: Pointer,
+    bits: int,
     position: int,
     coding: PointerTo[Record],
     block: int,
@@ -66,10 +67,13 @@ def read_vector(
     columns: int,
     earlier: int,
 ) -> tuple[int, int, int]:
-    """The position after a block's vector, or `BROKEN`, and the vector. A single vector is block 0's."""
+    """The position after a block's vector, or `BROKEN`, and the vector. A single vector is block 0's.
+
+    `bits` are those from `position` on.
+    """
     x, y = _predictor(coding, block, column, columns, earlier)
-    x, x_length = _read_component(data, position, x)
-    y, y_length = _read_component(data, position + x_length, y)
+    x, x_length = _read_component(bits, x)
+    y, y_length = _read_component(bits << x_length, y)
     return position + x_length + y_length if x_length and y_length else BROKEN, x, y
 
 
@@ -79,7 +83,9 @@ def read_four_vectors(
 ) -> int:
     never_inline()
     for block in range(4):
-        position, x, y = read_vector(data, position, coding, block, column, columns, earlier)
+        position, x, y = read_vector(
+            window(data, position), position, coding, block, column, columns, earlier
+        )
         if position == BROKEN:
             break
         pointer(coding[0].x)[block], pointer(coding[0].y)[block] = x, y

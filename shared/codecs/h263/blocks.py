@@ -3,6 +3,7 @@
 import numpy as np
 
 from shared.codecs.dct import inverse_dct, load_block, store_block
+from shared.kernels.hints import never_inline
 from shared.kernels.jit import inline, routine
 from shared.kernels.pointer import Pointer
 from shared.kernels.vector import X64, clip, load, splat, store
@@ -18,9 +19,10 @@ DC_STEP, DC_CODE_FOR_128 = 8, 255
 @inline
 def block_of(macroblock: FramePlanes, index: int) -> tuple[Pointer, int]:
     """The corner and stride of a block, numbered as in Figure 5 but from 0."""
-    if index < 4:
-        return macroblock.y + 8 * ((index >> 1) * macroblock.stride + (index & 1)), macroblock.stride
-    return macroblock.cb if index == 4 else macroblock.cr, macroblock.stride >> 1
+    # Both are worked out, so that the choice needs no branch.
+    luma = macroblock.y + 8 * ((index >> 1) * macroblock.stride + (index & 1))
+    chroma = macroblock.cr if index & 1 else macroblock.cb
+    return luma if index < 4 else chroma, macroblock.stride >> (index >> 2)
 
 
 @inline
@@ -37,6 +39,7 @@ def clear_block(coefficients: Pointer) -> None:
 @routine
 def reconstruct_block(target: Pointer, stride: int, coefficients: Pointer, intra: bool) -> None:
     """Write an intra block, or add an inter one to its prediction. The coefficients are left cleared."""
+    never_inline()
     values = inverse_dct(clip(load(coefficients, X64), -2048, 2047))
     clear_block(coefficients)
     if not intra:

@@ -5,7 +5,7 @@ import numpy as np
 from shared.kernels.jit import inline, routine
 from shared.kernels.pointer import Pointer, PointerTo, Record
 from shared.kernels.scalar import median
-from shared.kernels.vector import X8, X16, average, convert, load, load_samples, store
+from shared.kernels.vector import X8, X16, convert, load, load_samples, store
 from shared.kernels.vector_type import Lanes
 from shared.video.frames import FramePlanes
 
@@ -40,20 +40,14 @@ def macroblock_at(frame: FramePlanes, column: int, row: int) -> FramePlanes:
 def interpolate(
     target: Pointer, origin: Pointer, stride: int, x: int, y: int, rounding: int, size: int, lanes: Lanes
 ) -> None:
-    """Figure 13. A mean serves for nearer positions too, if it counts a sample twice."""
-    source = origin + (y >> 1) * stride + (x >> 1)
-    right, below = x & 1, (y & 1) * stride
-    if not (rounding or x & y & 1):
-        for row in range(size):
-            start = source + row * stride
-            store(target + row * stride, average(load(start, lanes), load(start + right + below, lanes)))
-        return
+    """Figure 13. A mean of four serves for nearer positions too, if it counts a sample twice."""
+    source, right = origin + (y >> 1) * stride + (x >> 1), x & 1
+    upper = load_samples(source, lanes) + load_samples(source + right, lanes)
     for _ in range(size):
-        upper = load_samples(source, lanes) + load_samples(source + right, lanes)
-        lower = load_samples(source + below, lanes) + load_samples(source + below + right, lanes)
-        store(target, convert((upper + lower + (2 - rounding)) >> 2, np.uint8))
         source += stride
-        target += stride
+        lower = load_samples(source, lanes) + load_samples(source + right, lanes)
+        store(target, convert((upper * (2 - (y & 1)) + lower * (y & 1) + (2 - rounding)) >> 2, np.uint8))
+        target, upper = target + stride, lower
 
 
 @routine

@@ -61,8 +61,10 @@ CODE = np.dtype([("bits", np.int16), ("length", np.int16)])
 SYMBOL = np.dtype([("value", np.int8), ("length", np.int8)])
 #: Likewise for a coefficient. The length counts the sign.
 EVENT = np.dtype([("length", np.int8), ("last", np.int8), ("run", np.int8), ("level", np.int8)])
-#: How many bits index each table of symbols.
-MCBPC_BITS, CBPY_BITS, MVD_BITS, TCOEF_BITS = 13, 6, 13, 12
+#: Tables for reading are indexed by a code's leading zeros and the bits after its first one. Indexed by plain bits,
+#: they would be too large to stay in the processor's first cache.
+MAX_ZEROS, TAIL_BITS = 11, 6
+TABLE_SIZE = (MAX_ZEROS + 1) << TAIL_BITS
 #: Levels from this one up are always escaped.
 ESCAPED_LEVEL = 13
 
@@ -74,25 +76,27 @@ def _codes(words: Mapping[int, str], size: int) -> NDArray[np.void]:
     return table
 
 
-def _starting_with(word: str, bits: int) -> slice:
-    return slice(int(word.ljust(bits, "0"), 2), int(word.ljust(bits, "1"), 2) + 1)
+def _starting_with(word: str) -> slice:
+    zeros, _, tail = word.partition("1")
+    first = len(zeros) << TAIL_BITS | int(tail.ljust(TAIL_BITS, "0"), 2)
+    return slice(first, first + (1 << (TAIL_BITS - len(tail))))
 
 
-def _symbols(words: Mapping[int, str], bits: int) -> NDArray[np.void]:
-    table = np.zeros(1 << bits, SYMBOL)
+def _symbols(words: Mapping[int, str]) -> NDArray[np.void]:
+    table = np.zeros(TABLE_SIZE, SYMBOL)
     for value, word in words.items():
-        table[_starting_with(word, bits)] = value, len(word)
+        table[_starting_with(word)] = value, len(word)
     return table
 
 
 def _coefficient_tables() -> tuple[NDArray[np.void], NDArray[np.void]]:
-    codes, events = np.zeros((ESCAPED_LEVEL + 1, 64, 2), CODE), np.zeros(1 << TCOEF_BITS, EVENT)
+    codes, events = np.zeros((ESCAPED_LEVEL + 1, 64, 2), CODE), np.zeros(TABLE_SIZE, EVENT)
     codes["length"] = ESCAPED_BITS
     for last, runs in enumerate(_TCOEF):
         for run, levels in enumerate(runs.split(",")):
             for level, word in enumerate(levels.split(), 1):
                 codes[level, run, last] = int(word + "0", 2), len(word) + 1
-                events[_starting_with(word, TCOEF_BITS)] = len(word) + 1, last, run, level
+                events[_starting_with(word)] = len(word) + 1, last, run, level
     return codes, events
 
 
@@ -108,10 +112,10 @@ _MVD_WORDS = {
 #: [intra picture, 4 * type + CBPC]
 MCBPC_VALUES = 24
 MCBPC_CODES = np.array([_codes(words, MCBPC_VALUES) for words in _MCBPC_WORDS])
-MCBPC_SYMBOLS = np.array([_symbols(words, MCBPC_BITS) for words in _MCBPC_WORDS])
-CBPY_CODES, CBPY_SYMBOLS = _codes(_CBPY_WORDS, 16), _symbols(_CBPY_WORDS, CBPY_BITS)
+MCBPC_SYMBOLS = np.array([_symbols(words) for words in _MCBPC_WORDS])
+CBPY_CODES, CBPY_SYMBOLS = _codes(_CBPY_WORDS, 16), _symbols(_CBPY_WORDS)
 #: By the difference modulo 64.
 MVD_CODES = _codes({value: _MVD_WORDS[value] for value in range(-32, 32)}, 64)
-MVD_SYMBOLS = _symbols(_MVD_WORDS, MVD_BITS)
+MVD_SYMBOLS = _symbols(_MVD_WORDS)
 #: The codes are by [level, run, last], with a positive sign; an escaped one has only its length.
 TCOEF_CODES, TCOEF_EVENTS = _coefficient_tables()

@@ -7,8 +7,10 @@ explains. Otherwise the time is worked out from that order and the frame rate.
 import logging
 import math
 import statistics
+from bisect import bisect
 from collections import deque
 from fractions import Fraction
+from operator import attrgetter
 from typing import NamedTuple
 
 from receiver.transport.syntax import Order
@@ -43,6 +45,9 @@ class _Timed(NamedTuple):
     poc: int
     time: float
     display_index: int
+
+
+_poc_of, _time_of = attrgetter("poc"), attrgetter("time")
 
 
 class _Bounds(NamedTuple):
@@ -185,7 +190,7 @@ class Retimer:
             bounds = self._after(self._latest, 1 + min(order.lost_before, missing))
             self._sent = self._highest + round(bounds.pictures)
             return bounds
-        poc, pocs = order.poc, [one.poc for one in self._recent]
+        poc, pocs = order.poc, [*map(_poc_of, self._recent)]
         if order.restarts or not pocs or poc in pocs or poc < max(pocs) - _NEIGHBOURS * order.step:
             # A picture that has lost its header may be of the new sequence already.
             self._floor = max((one.time for one in self._recent), default=self._latest)
@@ -204,10 +209,13 @@ class Retimer:
         return _Bounds(latest, math.inf, pictures, expected, self._highest + pictures)
 
     def _among_recent(self, poc: int, step: int) -> _Bounds:
-        interval, first = self._interval, min(self._recent)
+        interval, ordered = self._interval, sorted(self._recent)
+        first, place = ordered[0], bisect(ordered, (poc,))
         index = first.display_index + round((poc - first.poc) / step)
-        earlier = max((one for one in self._recent if one.poc < poc), default=None)
-        later = min((one for one in self._recent if one.poc > poc), default=None)
+        earlier, later = (
+            ordered[place - 1] if place else None,
+            ordered[place] if place < len(ordered) else None,
+        )
         if earlier is None:
             expected = first.time - (first.poc - poc) / step * interval
             return _Bounds(self._floor, first.time, 1, max(expected, (self._floor + first.time) / 2), index)
@@ -252,11 +260,10 @@ class Retimer:
         self, time: float, bounds: _Bounds, order: Order | None, missing: int, waited: float | None
     ) -> bool:
         step, interval = time - bounds.after, self._interval
-        if (
-            step <= 0
-            or time >= bounds.before
-            or any(math.isclose(time, one.time, abs_tol=1e-6) for one in self._recent)
-        ):
+        times = sorted(map(_time_of, self._recent))
+        place = bisect(times, time)
+        is_taken = any(math.isclose(time, one, abs_tol=1e-6) for one in times[max(place - 1, 0) : place + 1])
+        if step <= 0 or time >= bounds.before or is_taken:
             return False
         if self._has_free_timing and time - self._latest <= (waited or 0) + 2 * _MAX_JITTER:
             return True

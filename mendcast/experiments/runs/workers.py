@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, Protocol, cast
 
 from mendcast.experiments.runs.run import Call, Failure
 from shared.errors import MendcastError
+from shared.threads import usable_cores
 
 if sys.platform == "win32":
     from multiprocessing.connection import PipeConnection as Connection
@@ -130,16 +131,12 @@ class Pool:
         return process.exitcode
 
 
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @contextmanager
 def local_workers(jobs: int | None) -> Iterator[Workers]:
     if jobs == 1:
         yield ThisProcess()
         return
-    pool = Pool(jobs or _usable_cores())
+    pool = Pool(jobs or usable_cores())
     try:
         yield pool
     finally:

@@ -55,7 +55,7 @@ def _read_coefficients(data: Pointer, position: int, index: int, quantizer: int,
         # The next code is shifted out of a fresh window, which loads while this one is looked up.
         event, fresh = look_up(pointer(tables.TCOEF_EVENTS), bits), window(data, position)
         if event.length:
-            last, run, level, length = event.last != 0, event.run, event.level, event.length
+            last, run, level, length = event.last != 0, event.run, event.level, int(event.length)
             # The code's last bit, as 0 or -1. `(x ^ sign) - sign` then negates without a branch.
             sign = (bits << (length - 1)) >> 63
         else:

@@ -8,10 +8,8 @@ from receiver.codecs.h263.segments import SegmentLayout
 from receiver.repair.damage import Status
 from shared.kernels.jit import inline, kernel
 from shared.kernels.pointer import Pointer, PointerTo, Record, pointer
-from shared.kernels.vector import X32, load, store
-from shared.video.frames import FrameStore, extend_borders, planes_of
+from shared.video.frames import FrameStore, planes_of
 
-I420_SLACK = 32
 _INTACT, _LOST, _CORRUPT = int(Status.INTACT), int(Status.LOST), int(Status.CORRUPT)
 
 
@@ -37,26 +35,6 @@ def _claim_starts(segments: PointerTo[Record], count: int, layout: SegmentLayout
     for index in range(count):
         if segments[index].first < layout.macroblocks:
             owners[segments[index].first] = segments[index].number
-
-
-@inline
-def _pack_plane(source: Pointer, stride: int, width: int, height: int, target: Pointer) -> Pointer:
-    for _ in range(height):
-        for x in range(0, width, 32):
-            store(target + x, load(source + x, X32))
-        source += stride
-        target += width
-    return target
-
-
-@kernel
-def finish_picture(frames: FrameStore, slot: int, width: int, height: int, i420: NDArray[np.uint8]) -> None:
-    """Make a frame fit to be a reference, and copy it out, cropped. `i420` needs `I420_SLACK` bytes more."""
-    extend_borders(frames, slot)
-    planes = planes_of(frames, slot)
-    chroma = _pack_plane(planes.y, planes.stride, width, height, pointer(i420))
-    chroma = _pack_plane(planes.cb, planes.stride >> 1, width >> 1, height >> 1, chroma)
-    _pack_plane(planes.cr, planes.stride >> 1, width >> 1, height >> 1, chroma)
 
 
 @kernel

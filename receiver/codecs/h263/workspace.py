@@ -1,5 +1,6 @@
 """The frames and macroblock tables for decoding pictures of one format."""
 
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import NDArray
 
 from receiver.codecs.h263.bit_search import Target
 from receiver.codecs.h263.dialect import Deviation, Dialect
-from receiver.codecs.h263.picture import I420_SLACK, decode_picture, finish_picture
+from receiver.codecs.h263.picture import decode_picture
 from receiver.codecs.h263.segments import NO_FRAME_ID, SEGMENT, SegmentLayout, find_segments
 from receiver.codecs.h263.vectors import BLOCK_VECTORS
 from receiver.repair.damage import MOTION, NO_REFERENCE, Damage, Partition, Status
@@ -15,7 +16,8 @@ from shared.codecs.coded import CodedPicture
 from shared.codecs.h263.header import Format, PictureHeader
 from shared.codecs.h263.tables import MAX_MACROBLOCK_BYTES
 from shared.kernels.bits import padded
-from shared.video.frames import FrameStore
+from shared.video.frame_copy import Crop, copy_of
+from shared.video.frames import FrameStore, extend_borders
 from shared.video.picture import Picture
 
 #: Room for start codes beyond one for each macroblock: duplicates, and those that errors make.
@@ -25,6 +27,7 @@ _PADDING = MAX_MACROBLOCK_BYTES + 64
 _SLOTS = 3
 #: The picture size, that of 4CIF, at which FFmpeg's slice headers have a bit too many.
 _MARKED_ADDRESS_MACROBLOCKS = 1584
+_data_of, _is_truncated = attrgetter("data"), attrgetter("truncated")
 
 
 class Received(NamedTuple):
@@ -35,10 +38,10 @@ class Received(NamedTuple):
 
     @classmethod
     def of(cls, coded: CodedPicture) -> "Received":
-        parts = [unit.data for unit in coded.units]
-        sizes = np.array(
-            [-len(data) if truncated else len(data) for data, truncated, _ in coded.units], np.int64
-        )
+        parts = [*map(_data_of, coded.units)]
+        sizes = np.fromiter(map(len, parts), np.int64, len(parts))
+        if any(map(_is_truncated, coded.units)):
+            sizes[[unit.truncated for unit in coded.units]] *= -1
         return cls(padded(b"".join(parts), _PADDING), sizes)
 
     @property
@@ -202,10 +205,8 @@ class H263Workspace:
 
     def advance(self, width: int, height: int) -> Picture:
         """Make the current picture the reference, and give a copy of it."""
-        luma = width * height
-        i420 = np.empty(luma * 3 // 2 + I420_SLACK, np.uint8)
-        finish_picture(self.frames, self.slot, width, height, i420)
+        extend_borders(self.frames, self.slot)
+        picture = copy_of(self.frames, self.slot, Crop(width, height))
         self.slot, self._distances = (self.slot + 1) % _SLOTS, (1, 2) if self._distances else (1,)
         self._outage = self._outage + 1 if self.status[0, 0] and self.status.all() else 0
-        chroma = i420[luma:-I420_SLACK].reshape(2, height // 2, width // 2)
-        return Picture(i420[:luma].reshape(height, width), chroma[0], chroma[1])
+        return picture

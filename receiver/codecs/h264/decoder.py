@@ -17,7 +17,7 @@ from shared.codecs.h264 import nal
 from shared.codecs.h264.frame_gaps import Gap, frame_num_after, gap_before
 from shared.codecs.h264.order_count import OrderCounter
 from shared.codecs.h264.slice_header import SliceHeader
-from shared.codecs.h264.slice_types import B_SLICE, I_SLICE
+from shared.codecs.h264.slice_types import B_SLICE
 from shared.codecs.h264.sps import SequenceParameters
 from shared.video.frames import extend_borders
 
@@ -91,7 +91,7 @@ class H264Decoder:
         header = received.header
         if header.sps is not self._sps:
             self._activate(header.sps)
-        intra = all(each.slice_type == I_SLICE for each in received.slices)
+        intra = received.is_intra
         gap = Gap() if self._frame_num is None else gap_before(header, self._frame_num, self._lost)
         if not intra and not gap.frames and not self._references.frames:
             gap = Gap(1)

@@ -29,6 +29,9 @@ STATE = np.dtype(
         ("qp", np.int64),
         ("qp_delta", np.int64),  # of the previous macroblock
         ("levels", np.int64),  # how many of the picture's are taken
+        # Where reading goes on after a pause: the job, its next macroblock or -1 before its start, the
+        # position that its macroblocks must not pass, and what is left of mb_skip_run.
+        *((name, np.int64) for name in ("job", "address", "end", "skips")),
         ("contexts", np.uint8, (CONTEXTS,)),  # 2 * pStateIdx + valMPS
     ]
 )

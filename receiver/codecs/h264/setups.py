@@ -60,12 +60,15 @@ class SetupTable:
         self._options = records[list(OPTIONS)]
         self._scales, self._sizes = records["scales"], records["list_sizes"]
         self._slots, self._orders, self._long_term = records["slots"], records["orders"], records["long_term"]
+        #: The parameter sets whose scales each record holds.
+        self._scaled_by: list[object] = [None] * size
         self._weights = records["weights"].reshape(size, 2, LIST_SIZE, 6)
 
     def write(self, index: int, header: SliceHeader, lists: list[list[DpbFrame]], time: int) -> None:
         """`time` is that of the slice's picture."""
         self._options[index] = _options(header)
-        self._scales[index] = _scales(header.sps, header.pps)
+        if self._scaled_by[index] != (sets := (header.sps, header.pps)):
+            self._scaled_by[index], self._scales[index] = sets, _scales(*sets)
         for side, frames in enumerate(lists):
             entries = index, side, slice(len(frames))
             self._sizes[index, side] = len(frames)

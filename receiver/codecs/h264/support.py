@@ -1,8 +1,10 @@
 """Naming what a stream uses and the decoder lacks."""
 
+from functools import lru_cache
+
 from shared.codecs.h264 import nal
 from shared.codecs.h264.levels import most_references
-from shared.codecs.h264.slice_header import Slice
+from shared.codecs.h264.slice_reader import ParsedSlice
 from shared.codecs.h264.slice_types import SP_SLICE
 from shared.codecs.h264.sps import CHROMA_420, SequenceParameters
 from shared.limits import MAX_SHORT_SIDE, MAX_SIDE, is_within_limits
@@ -10,6 +12,7 @@ from shared.limits import MAX_SHORT_SIDE, MAX_SIDE, is_within_limits
 _CHROMA_FORMATS = ("monochrome (4:0:0) pictures", "4:2:0 chroma", "4:2:2 chroma", "4:4:4 chroma")
 
 
+@lru_cache(maxsize=8)
 def lacking_for_sequence(sps: SequenceParameters) -> str | None:
     width, height = 16 * sps.columns, 16 * sps.rows
     if sps.lossless:
@@ -27,11 +30,11 @@ def lacking_for_sequence(sps: SequenceParameters) -> str | None:
     return None
 
 
-def lacking_for_slice(piece: Slice) -> str | None:
-    if piece.header.field:
+def lacking_for_slice(parsed: ParsedSlice) -> str | None:
+    if parsed.header.field:
         return "interlaced coding (field pictures)"
-    if piece.header.slice_type >= SP_SLICE:
+    if parsed.header.slice_type >= SP_SLICE:
         return "SP and SI slices"
-    if nal.unit_type(piece.data) == nal.PARTITION_A:
+    if nal.unit_type(parsed.head) == nal.PARTITION_A:
         return "data partitioning"
-    return lacking_for_sequence(piece.header.sps)
+    return lacking_for_sequence(parsed.header.sps)

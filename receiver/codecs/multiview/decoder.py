@@ -20,7 +20,6 @@ from receiver.codecs.interface import Decoded, Repair
 from shared.codecs.coded import CodedPicture, Unit
 from shared.codecs.h264 import nal
 from shared.codecs.h264.bit_reader import BitReader, MalformedError
-from shared.codecs.h264.slice_types import I_SLICE
 from shared.codecs.h264.sps import SequenceParameters
 from shared.codecs.multiview import FRAME_NUM_BITS, GopPosition, Structure, side_by_side
 from shared.video.frames import extend_borders
@@ -132,7 +131,7 @@ class MultiviewDecoder:
     ) -> Decoded:
         workspace, references = self._workspace, self._references
         if received is not None and received.header.sps.unit == sps.unit:
-            frame.intra = all(header.slice_type == I_SLICE for header in received.slices)
+            frame.intra = received.is_intra
         else:
             received = None
         if received is not None and (frame.intra or references.short_term):

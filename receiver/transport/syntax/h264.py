@@ -13,9 +13,9 @@ from shared.codecs.h264.bit_reader import BitReader, MalformedError
 from shared.codecs.h264.frame_gaps import Gap, frame_num_after, gap_before, is_second_field
 from shared.codecs.h264.order_count import OrderCounter
 from shared.codecs.h264.parameter_sets import ParameterSets
-from shared.codecs.h264.slice_header import SliceHeader, SliceReader
+from shared.codecs.h264.slice_header import SliceHeader
+from shared.codecs.h264.slice_reader import SliceReader
 
-_SLICES = (nal.SLICE, nal.IDR_SLICE, nal.PARTITION_A)
 #: The types that open an access unit. 14 to 18 are the extensions' prefix and parameter sets.
 _PREFIXES = (nal.SEI, nal.SPS, nal.PPS, nal.DELIMITER, *range(14, 19))
 #: Enough bytes for a slice header, even with a table of weights.
@@ -46,17 +46,17 @@ class H264Syntax:
 
     def locate(self, unit: bytes, *, is_whole: bool) -> UnitPlace:
         kind = nal.unit_type(unit)
-        if kind not in _SLICES:
+        if kind not in nal.WITH_SLICE_HEADER:
             if is_whole and kind in (nal.SPS, nal.PPS):
-                self._locator.read(unit)
+                self._locator.parse(unit)
                 self._located.clear()
             return UnitPlace(UnitRole.PREFIX if kind in _PREFIXES else UnitRole.OTHER)
         with suppress(MalformedError):
-            if piece := self._locator.read(unit[:_HEADER_BYTES]):
+            if piece := self._locator.read_run([unit[:_HEADER_BYTES]]):
                 if len(self._located) >= _LOCATED_KEPT:
                     self._located.clear()
                 self._located[unit[:_KEY_BYTES]] = piece.header
-                address = None if piece.header.redundant else piece.first_macroblock
+                address = None if piece.header.redundant else piece.first_macroblocks[0]
                 return UnitPlace(UnitRole.SLICE, address, piece.header.picture_key)
         with suppress(MalformedError):
             return UnitPlace(UnitRole.SLICE, BitReader(nal.unescape(unit[:8])).unsigned())
@@ -89,18 +89,20 @@ class H264Syntax:
 
     def _has_both_fields(self, first: SliceHeader, units: Sequence[Unit]) -> bool:
         """As a container's sample has."""
-        last = self._first_header([unit for unit in units if nal.unit_type(unit.data) in _SLICES][-1:])
+        last = self._first_header(
+            [unit for unit in units if nal.unit_type(unit.data) in nal.WITH_SLICE_HEADER][-1:]
+        )
         return last is not None and last.field != first.field
 
     def _first_header(self, units: Sequence[Unit]) -> SliceHeader | None:
         """This also takes note of the parameter sets."""
         header = None
         for data, truncated, _ in units:
-            is_slice = nal.unit_type(data) in _SLICES
-            if is_slice and header is None:
-                header = self._located.get(data[:_KEY_BYTES])
-            if header is None if is_slice else not truncated:
+            if not data or data[0] & 31 not in nal.WITH_SLICE_HEADER:
+                if not truncated:
+                    self._reader.parse(data)
+            elif header is None and (header := self._located.get(data[:_KEY_BYTES])) is None:
                 with suppress(MalformedError):
-                    piece = self._reader.read(data[:_HEADER_BYTES] if is_slice else data)
-                    header = header or (piece.header if piece else None)
+                    parsed = self._reader.parse(data[:_HEADER_BYTES])
+                    header = parsed and parsed.header
         return header

@@ -11,7 +11,8 @@ from shared.codecs.coded import CodedPicture
 from shared.codecs.h264.bit_reader import MalformedError
 from shared.codecs.h264.order_count import OrderCounter
 from shared.codecs.h264.parameter_sets import ParameterSets
-from shared.codecs.h264.slice_header import SliceHeader, SliceReader
+from shared.codecs.h264.slice_header import SliceHeader
+from shared.codecs.h264.slice_reader import SliceReader
 
 #: No decoder holds back more pictures (A.3.1).
 _MAX_REORDERING = 16
@@ -23,7 +24,7 @@ def _first_header(reader: SliceReader, coded: CodedPicture) -> SliceHeader | Non
     headers = []
     for unit in coded.units:
         with suppress(MalformedError):
-            if piece := reader.read(unit.data):
+            if piece := reader.read_run([unit.data]):
                 reader.sets.use(piece.header.sps)
                 headers.append(piece.header)
     return headers[0] if headers else None

@@ -1,8 +1,10 @@
 """Cutting an H.263 file into pictures, also where it has lost picture headers or has errors in them."""
 
 import re
+from bisect import bisect
 from collections.abc import Iterable, Iterator
-from itertools import chain, pairwise
+from itertools import accumulate, chain, compress, count, pairwise
+from operator import ge, itemgetter
 
 from shared.codecs.coded import CodedPicture, Unit, whole_units
 from shared.codecs.h263.header import Format, parse_header, starts_picture
@@ -11,6 +13,7 @@ from shared.codecs.h263.header import Format, parse_header, starts_picture
 START_CODE = re.compile(rb"\x00\x00[\x80-\xff]")
 #: A unit's third byte holds the start code's last bit, GN, and two more bits. From here up, GN ends the sequence.
 _END_OF_SEQUENCE = 0xFC
+_GROUP_NUMBERS = bytes(byte >> 2 & 31 for byte in range(256))
 _PICTURE_START_CODE = b"\0\0\x80"
 #: More than the largest picture can hold. What goes beyond is dropped, so that memory stays bounded.
 _MAX_PICTURE_BYTES = 10 << 20
@@ -19,23 +22,27 @@ _MAX_UNITS = 10_000
 
 def read_pictures(chunks: Iterable[bytes]) -> Iterator[CodedPicture]:
     """The pictures in a byte stream, tagged from 0, with one unit for each byte-aligned start code."""
-    splitter = _Splitter()
-    units: list[bytes] = []
-    before_last = last = _PICTURE_START_CODE
-    tag = size = 0
-    for data, following in pairwise(chain(chain.from_iterable(_split_at_start_codes(chunks)), [b""])):
-        # No picture opens where GN rises, which settles nearly all units at a glance.
-        if data[2] >> 2 <= last[2] >> 2 and splitter.opens_picture((before_last, last), data, following):
-            if units:
-                yield CodedPicture(whole_units(units), tag)
-                units, tag, size = [], tag + 1, 0
-            last = data
-        before_last, last = last, data
-        size += len(data)
-        if size <= _MAX_PICTURE_BYTES and len(units) < _MAX_UNITS:
-            units.append(data)
-    if units:
-        yield CodedPicture(whole_units(units), tag)
+    return map(CodedPicture, map(whole_units, filter(None, _pictures(chunks))), count())
+
+
+def _pictures(chunks: Iterable[bytes]) -> Iterator[list[bytes]]:
+    splitter, before = _Splitter(), [_PICTURE_START_CODE] * 2
+    unfinished: list[bytes] = []
+    for batch, next_batch in pairwise(chain(filter(None, _split_at_start_codes(chunks)), [[b""]])):
+        # Each unit of the batch is judged with the two before it and the one after.
+        units, start = [*before, *batch, next_batch[0]], len(before)
+        # No picture opens where GN rises, which settles nearly all units at once.
+        numbers = bytes(map(itemgetter(2), units[1:-1])).translate(_GROUP_NUMBERS)
+        for at in compress(count(start), map(ge, numbers, numbers[1:])):
+            if splitter.opens_picture((units[at - 2], units[at - 1]), units[at], units[at + 1]):
+                yield _within_limits(unfinished + units[start:at])
+                unfinished, start, units[at - 1] = [], at, units[at]
+        unfinished, before = _within_limits(unfinished + units[start:-1]), units[-3:-1]
+    yield unfinished
+
+
+def _within_limits(units: list[bytes]) -> list[bytes]:
+    return units[: min(bisect([*accumulate(map(len, units))], _MAX_PICTURE_BYTES), _MAX_UNITS)]
 
 
 def _split_at_start_codes(chunks: Iterable[bytes]) -> Iterator[list[bytes]]:

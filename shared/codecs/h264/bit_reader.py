@@ -63,12 +63,6 @@ class BitReader:
         code = self.unsigned(2 * limit)
         return (code + 1) >> 1 if code & 1 else -(code >> 1)
 
-    def since(self, start: int) -> tuple[int, int]:
-        """The number and value of the bits read since a position."""
-        end = self.position
-        covering = int.from_bytes(self._data[start >> 3 : (end + 7) >> 3])
-        return end - start, covering >> (-end & 7) & ((1 << (end - start)) - 1)
-
     def has_more(self) -> bool:
         """more_rbsp_data"""
         data = self._data.rstrip(b"\0")

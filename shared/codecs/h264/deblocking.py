@@ -13,7 +13,8 @@ from shared.codecs.h264.edge_filters import (
     filter_luma_columns,
     filter_luma_rows,
 )
-from shared.codecs.h264.macroblock import ALL_BLOCKS, INTER, PictureSyntax
+from shared.codecs.h264.inter import planes_at, prefetch_ahead
+from shared.codecs.h264.macroblock import ALL_BLOCKS, INTER, PictureSyntax, prefetch_records
 from shared.codecs.h264.setup import FILTER_ALL, FILTER_NONE
 from shared.kernels.jit import inline, kernel
 from shared.kernels.pointer import Pointer, Record, pointer
@@ -201,6 +202,9 @@ def deblock(frames: FrameStore, slot: int, syntax: PictureSyntax, first_row: int
             address = row * syntax.columns + column
             if missing[address]:
                 continue
+            # Another core may have made these, and have them in its cache.
+            prefetch_ahead(planes_at(planes, 16 * column, 16 * row), column)
+            prefetch_records(macroblocks + address, motion + address)
             own = macroblocks[address]
             setup = pointer(syntax.setups)[own.setup]
             if setup.filter_mode == FILTER_NONE:

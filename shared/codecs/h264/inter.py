@@ -18,6 +18,8 @@ from shared.video.frames import BORDER, FramePlanes, FrameStore
 _FIRST_COLUMN = 0x1111
 _SPARE_STRIDE = 32
 _LOOK_AHEAD = 96
+#: Of a macroblock, with the filter's taps.
+_LAST_COLUMN_READ = 18
 #: A block this far outside the frame, or further, sees nothing but the repeated edge.
 _LUMA_REACH_BEFORE, _LUMA_REACH_AFTER, _CHROMA_REACH_BEFORE = -19, 2, -9
 
@@ -61,13 +63,23 @@ def prefetch_ahead(planes: FramePlanes, column: int) -> None:
 
 
 @inline
-def _prefetch_references(references: References, motion: Record, x: int, y: int) -> None:
+def prefetch_references(references: References, motion: Record, x: int, y: int) -> None:
+    """Prefetch what the macroblock at sample (x, y) is predicted from, going by its first block.
+
+    Only the cache lines at the right edge are asked for. Those at the left mostly came for the macroblock before.
+    """
     for side in range(2):
         vector, slot = pointer(motion.vectors)[16 * side], pointer(motion.slots)[16 * side]
         if slot >= 0:
-            at = planes_at(references.first, x + (x_of(vector) >> 2), y + (y_of(vector) >> 2))
-            start = slot * references.slot_size
-            prefetch_ahead(FramePlanes(at.y + start, at.cb + start, at.cr + start, at.stride), x >> 4)
+            at = planes_at(
+                references.first, x + (x_of(vector) >> 2) + _LAST_COLUMN_READ, y + (y_of(vector) >> 2)
+            )
+            start, stride = slot * references.slot_size, at.stride
+            for row in range(-2, 19):
+                prefetch(at.y + (start + row * stride))
+            for row in range(9):
+                prefetch(at.cb + (start + row * (stride >> 1)))
+                prefetch(at.cr + (start + row * (stride >> 1)))
 
 
 @inline
@@ -198,7 +210,6 @@ def predict_inter(
 
     Partitions come from the motion itself, so that direct blocks that move alike are predicted at once.
     """
-    _prefetch_references(references, motion, x, y)
     pending = ALL_BLOCKS
     for column in range(4):
         while pending & (_FIRST_COLUMN << column):

@@ -157,11 +157,17 @@ def find_neighbours(around: Pointer, slices: Pointer, address: int, column: int,
 
 
 @inline
+def prefetch_motion(motion: PointerTo[Record]) -> None:
+    """Prefetch the record a few macroblocks further on. Those of a large picture do not fit in the cache."""
+    for offset in range(0, 3 * _CACHE_LINE, _CACHE_LINE):
+        prefetch(pointer_as(motion + _RECORDS_AHEAD, np.int8) + offset)
+
+
+@inline
 def prefetch_records(macroblock: PointerTo[Record], motion: PointerTo[Record]) -> None:
-    """Prefetch the records a few macroblocks further on. Those of a large picture do not fit in the cache."""
+    prefetch_motion(motion)
     for offset in range(0, 3 * _CACHE_LINE, _CACHE_LINE):
         prefetch(pointer_as(macroblock + _RECORDS_AHEAD, np.int8) + offset)
-        prefetch(pointer_as(motion + _RECORDS_AHEAD, np.int8) + offset)
 
 
 @inline

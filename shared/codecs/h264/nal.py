@@ -1,12 +1,16 @@
 """NAL units (7.3.1) and the byte stream that carries them in files (Annex B)."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain, repeat
 
 # nal_unit_type (Table 7-1)
 SLICE, PARTITION_A, PARTITION_B, PARTITION_C, IDR_SLICE, SEI, SPS, PPS, DELIMITER = range(1, 10)
+WITH_SLICE_HEADER = (SLICE, IDR_SLICE, PARTITION_A)
 
 START_CODE = b"\0\0\0\1"
 _PREFIX = b"\0\0\1"
+#: Two zeros, without and with the emulation prevention byte that may follow them.
+_ZEROS, _ESCAPED_ZEROS = b"\0\0", b"\0\0\3"
 #: payloadType of the SEI message that says that decoding may begin here (D.2.8).
 RECOVERY_POINT = 6
 #: The most that is kept of one unit: more than the largest picture takes uncompressed.
@@ -20,7 +24,12 @@ def unit_type(unit: bytes) -> int:
 
 def unescape(unit: bytes) -> bytes:
     """The unit without its emulation prevention bytes."""
-    return unit.replace(b"\0\0\3", b"\0\0")
+    return unit.replace(_ESCAPED_ZEROS, _ZEROS)
+
+
+def unescape_all(units: Iterable[bytes]) -> list[bytes]:
+    """`unescape` for each, with no Python between them."""
+    return [*map(bytes.replace, units, repeat(_ESCAPED_ZEROS), repeat(_ZEROS))]
 
 
 def _sei_number(data: bytes, start: int) -> tuple[int, int]:
@@ -43,20 +52,30 @@ def sei_types(unit: bytes) -> Iterator[int]:
 
 def split_units(chunks: Iterable[bytes]) -> Iterator[bytes]:
     """The NAL units of a byte stream that comes in pieces of any size."""
+    return chain.from_iterable(units_by_chunk(chunks))
+
+
+def units_by_chunk(chunks: Iterable[bytes]) -> Iterator[list[bytes]]:
+    """The NAL units that each piece of a byte stream completes."""
     unit: bytearray | None = None
     # The last bytes so far, which the next chunk may make into a start code.
     undecided = b""
     for chunk in chunks:
         *ended, rest = (undecided + chunk).split(_PREFIX)
-        for piece in ended:
-            if unit is not None and (whole := (bytes(unit) + piece).rstrip(b"\0")):
-                yield whole[:MAX_UNIT_SIZE]
-            unit = bytearray()
+        if ended:
+            ended[0], unit = b"" if unit is None else bytes(unit) + ended[0], bytearray()
+            yield trimmed(ended)
         if unit is not None and len(unit) < MAX_UNIT_SIZE:
             unit += rest[:-2]
         undecided = rest[-2:]
-    if unit is not None and (whole := (bytes(unit) + undecided).rstrip(b"\0")):
-        yield whole[:MAX_UNIT_SIZE]
+    if unit is not None:
+        yield trimmed([bytes(unit) + undecided])
+
+
+def trimmed(pieces: Iterable[bytes]) -> list[bytes]:
+    """Without the zeros that may follow a unit, and without the pieces that are nothing else."""
+    units = [*filter(None, map(bytes.rstrip, pieces, repeat(b"\0")))]
+    return units if sum(map(len, units)) <= MAX_UNIT_SIZE else [unit[:MAX_UNIT_SIZE] for unit in units]
 
 
 def join_units(units: Iterable[bytes]) -> bytes:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from shared.codecs.h264.bit_reader import BitReader, MalformedError
@@ -69,6 +70,12 @@ def _read_slice_groups(reader: BitReader) -> SliceGroups | None:
 
 def read_pps(unit: bytes, sequences: Mapping[int, SequenceParameters]) -> PictureParameters:
     """Its sequence parameter set is taken to be 4:2:0 if it has not come yet."""
+    return _read_pps(unit, tuple(sps.id for sps in sequences.values() if sps.chroma_format == CHROMA_444))
+
+
+@lru_cache(maxsize=8)
+def _read_pps(unit: bytes, with_full_chroma: tuple[int, ...]) -> PictureParameters:
+    """The same bytes give the same object, as from `read_sps`."""
     reader = BitReader(unescape(unit))
     own_id, sps_id = reader.unsigned(255), reader.unsigned(31)
     cabac, bottom_order = reader.flag(), reader.flag()
@@ -98,7 +105,7 @@ def read_pps(unit: bytes, sequences: Mapping[int, SequenceParameters]) -> Pictur
     if reader.has_more():
         pps.transform_8x8 = reader.flag()
         if reader.flag():
-            full_chroma = sps_id in sequences and sequences[sps_id].chroma_format == CHROMA_444
+            full_chroma = sps_id in with_full_chroma
             pps.scaling_lists = read_scaling_lists(reader, 6 + pps.transform_8x8 * (6 if full_chroma else 2))
         pps.cr_qp_offset = reader.signed(12)
     return pps

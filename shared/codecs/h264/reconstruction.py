@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from shared.codecs.h264.inter import planes_at, predict_inter, prefetch_ahead, references_in
+from shared.codecs.h264.inter import (
+    planes_at,
+    predict_inter,
+    prefetch_ahead,
+    prefetch_references,
+    references_in,
+)
 from shared.codecs.h264.intra import (
     available_to_block,
     predict_4x4,
@@ -37,6 +43,9 @@ from shared.kernels.jit import inline, kernel
 from shared.kernels.pointer import Pointer, Record, pointer, pointer_as, scratch
 from shared.kernels.vector import X4, X8, X16, load, permutation_by, splat, store
 from shared.video.frames import FramePlanes, FrameStore, planes_of
+
+#: In macroblocks.
+_PREFETCH_LEAD = 3
 
 _cb_of_strip = permutation_by(lambda count: (lane for lane in range(count) if not lane & 8))
 _cr_of_strip = permutation_by(lambda count: (lane for lane in range(count) if lane & 8))
@@ -141,6 +150,9 @@ def reconstruct(frames: FrameStore, slot: int, syntax: PictureSyntax, first_row:
             setup, target = pointer(syntax.setups)[macroblock.setup], planes_at(planes, 16 * column, 16 * row)
             prefetch_ahead(target, column)
             prefetch_records(macroblocks + address, motion + address)
+            if column + _PREFETCH_LEAD < syntax.columns:
+                ahead = 16 * (column + _PREFETCH_LEAD)
+                prefetch_references(references, motion[address + _PREFETCH_LEAD], ahead, 16 * row)
             if macroblock.kind == INTER:
                 predict_inter(target, references, motion[address], setup, 16 * column, 16 * row)
             if macroblock.kind != INTER or macroblock.pattern:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from shared.codecs.coded import Unit
+from shared.codecs.coded import Unit, whole_units
 from shared.codecs.h264 import nal
 
 #: The first byte of a unit of a type that H.264 defines.
@@ -33,7 +33,10 @@ class H264SampleReader:
             pieces, is_sound = chained, True
         else:
             pieces, is_sound = self._salvage(sample), False
-        cut = [piece.rstrip(b"\0").partition(_ZEROS) for piece in pieces]
+        pieces = nal.trimmed(pieces)
+        if _ZEROS not in b"".join(pieces):
+            return [*whole_units(pieces)], is_sound and bool(pieces)
+        cut = [piece.partition(_ZEROS) for piece in pieces]
         units = [Unit(data, truncated=bool(zeros)) for data, zeros, _ in cut if data]
         return units, is_sound and bool(units) and not any(unit.truncated for unit in units)
 
@@ -46,11 +49,14 @@ class H264SampleReader:
     def _chain(self, sample: bytes, position: int) -> list[bytes] | None:
         """The units from `position` on, if their lengths lead exactly to the sample's end or to its padding."""
         pieces: list[bytes] = []
-        while position < len(sample):
-            end = self._unit_end(sample, position)
-            if end is None:
+        size, total, lowest = self._length_size, len(sample), self.lowest_header
+        while position < total:
+            # As in `_unit_end`, whose call would be most of a small slice's cost here.
+            start = position + size
+            end = start + int.from_bytes(sample[position:start])
+            if not (start < end <= total and lowest <= sample[start] < 0x80):
                 return pieces if pieces and not sample[position:].strip(b"\0") else None
-            pieces.append(sample[position + self._length_size : end])
+            pieces.append(sample[start:end])
             position = end
         return pieces
 

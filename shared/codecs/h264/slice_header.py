@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from shared.codecs.h264 import nal
 from shared.codecs.h264.bit_reader import BitReader, MalformedError
-from shared.codecs.h264.parameter_sets import ParameterSets
 from shared.codecs.h264.pps import PictureParameters
 from shared.codecs.h264.slice_types import B_SLICE, I_SLICE, P_SLICE, SI_SLICE, SP_SLICE
 from shared.codecs.h264.sps import EXTENDED, MONOCHROME, SequenceParameters
@@ -73,15 +72,6 @@ class SliceHeader:
         """The same in all slices of a picture, and not in those of the next (7.4.1.2.4)."""
         order = self.order_lsb, self.order_delta, self.bottom_order_delta
         return self.sps, self.frame_num, self.field, self.is_reference, self.idr, self.idr_id, order
-
-
-class Slice(NamedTuple):
-    header: SliceHeader
-    first_macroblock: int
-    qp: int
-    #: The unescaped NAL unit, and the position in it of the first bit after the header.
-    data: bytes
-    start: int
 
 
 def _read_identity(reader: BitReader, header: SliceHeader) -> None:
@@ -156,9 +146,12 @@ def _read_marking(reader: BitReader, header: SliceHeader) -> None:
             header.resets |= code == DROP_ALL
 
 
-def _read_before_qp(reader: BitReader, first_byte: int, sets: ParameterSets) -> SliceHeader:
+def read_before_qp(
+    reader: BitReader, first_byte: int, sps: SequenceParameters, pps: PictureParameters
+) -> SliceHeader:
+    """From slice_type on. `sps` and `pps` are the parameter sets that the header names."""
     slice_type, idr = reader.unsigned(9) % 5, first_byte & 31 == nal.IDR_SLICE
-    sps, pps = sets.find(reader.unsigned(255), idr)
+    reader.unsigned()  # pic_parameter_set_id
     if sps.profile != EXTENDED and (slice_type >= SP_SLICE or first_byte & 31 == nal.PARTITION_A):
         raise MalformedError("the profile has no such slices")
     header = SliceHeader(sps, pps, slice_type, idr, is_reference=first_byte & 0x60 != 0)
@@ -172,7 +165,7 @@ def _read_before_qp(reader: BitReader, first_byte: int, sets: ParameterSets) -> 
     return header
 
 
-def _read_after_qp(reader: BitReader, header: SliceHeader) -> None:
+def read_after_qp(reader: BitReader, header: SliceHeader) -> None:
     if header.slice_type >= SP_SLICE:
         reader.bits(header.slice_type == SP_SLICE)
         reader.signed()
@@ -183,55 +176,3 @@ def _read_after_qp(reader: BitReader, header: SliceHeader) -> None:
     groups = header.pps.slice_groups
     if groups is not None and groups.change_rate:
         header.change_cycle = reader.bits((-(-header.sps.map_units // groups.change_rate)).bit_length())
-
-
-class SliceReader:
-    """Reads slice headers, and the parameter sets that they depend on.
-
-    A header with the same bits as the last, around its first macroblock and QP, is not parsed again.
-    """
-
-    def __init__(self, sets: ParameterSets) -> None:
-        self.sets = sets
-        # The last header, its NAL unit's first byte, and the count and value of its bits before and after QP.
-        self._last: tuple[SliceHeader, int, int, int, int, int] | None = None
-
-    def read(self, unit: bytes) -> Slice | None:
-        """Take any NAL unit, and give a slice if it has a slice header. May raise `MalformedError`."""
-        if nal.unit_type(unit) not in (nal.SLICE, nal.IDR_SLICE, nal.PARTITION_A):
-            self.sets.add(unit)
-            self._last = None
-            return None
-        data = nal.unescape(unit)
-        result = self._read_repeated(data) or self._read_new(data)
-        sps = result.header.sps
-        if (
-            result.first_macroblock >= sps.columns * sps.rows
-            or not 6 * (8 - sps.bit_depth) <= result.qp <= MAX_QP
-        ):
-            raise MalformedError("the first macroblock or the QP is out of range")
-        return result
-
-    def _read_repeated(self, data: bytes) -> Slice | None:
-        if self._last is None:
-            return None
-        header, first_byte, count_before, before, count_after, after = self._last
-        reader = BitReader(data)
-        try:
-            first = reader.unsigned()
-            if data[0] != first_byte or reader.bits(count_before) != before:
-                return None
-            qp, same = header.pps.qp + reader.signed(), reader.bits(count_after) == after
-            return Slice(header, first, qp, data, reader.position) if same else None
-        except MalformedError:
-            return None
-
-    def _read_new(self, data: bytes) -> Slice:
-        reader = BitReader(data)
-        first, start = reader.unsigned(), reader.position
-        header = _read_before_qp(reader, data[0], self.sets)
-        before = reader.since(start)
-        qp, start = header.pps.qp + reader.signed(), reader.position
-        _read_after_qp(reader, header)
-        self._last = header, data[0], *before, *reader.since(start)
-        return Slice(header, first, qp, data, reader.position)

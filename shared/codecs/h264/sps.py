@@ -1,6 +1,7 @@
 """The sequence parameter set (7.3.2.1.1). Any profile's is read, whether or not we can decode it."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from shared.codecs.h264.bit_reader import BitReader, MalformedError
 from shared.codecs.h264.nal import unescape
@@ -88,7 +89,9 @@ def _read_geometry(reader: BitReader, sps: SequenceParameters) -> None:
         raise MalformedError("cropping leaves no picture")
 
 
+@lru_cache(maxsize=8)
 def read_sps(unit: bytes) -> SequenceParameters:
+    """The same bytes give the same object, so that readers of one stream can share its slice headers too."""
     reader = BitReader(unescape(unit))
     sps = SequenceParameters(unit, reader.bits(8), reader.bits(8), reader.bits(8), reader.unsigned(31))
     if sps.profile in _PROFILES_WITH_FORMAT:

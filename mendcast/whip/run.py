@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from channel.settings import ChannelSettings
@@ -54,8 +55,9 @@ class WhipService:
         daemon, plan = self._daemon, self._plan
         api = Address(LOOPBACK, plan.channel_api or free_ports(1)[0])
         setup: dict[str, object] = {
-            "clip": plan.clip_name,
-            "channel": " ".join(plan.channel.to_arguments()),
+            "clip": Path(plan.clip_name).name,
+            # The page would not learn of a change.
+            "channel": "" if plan.dashboard or plan.channel_api else " ".join(plan.channel.to_arguments()),
             "dashboard": plan.dashboard and plan.dashboard.port,
         }
         application = guarded_application(plan.access)

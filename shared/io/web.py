@@ -1,5 +1,6 @@
 """Serving HTTP so that no other web page can drive it."""
 
+import asyncio
 import ipaddress
 import json
 import re
@@ -14,6 +15,8 @@ from shared.errors import MendcastError, UsageError
 from shared.settings.values import Address
 
 MAX_REQUEST_SIZE = 16 << 10
+#: Well under the 256 file descriptors that macOS gives a process.
+MAX_CONNECTIONS = 128
 
 
 def refusal(status: int, message: str) -> web.Response:
@@ -61,10 +64,24 @@ async def read_object(request: web.Request) -> dict[str, Any]:
     return body
 
 
+def _limit_connections(server: web.Server) -> None:
+    """A connection that sends no request meets no middleware, and would still use up a file descriptor."""
+    register = server.connection_made
+
+    def connection_made(handler: web.RequestHandler, transport: asyncio.Transport) -> None:
+        register(handler, transport)
+        if len(server.connections) > MAX_CONNECTIONS:
+            transport.abort()
+
+    server.connection_made = connection_made  # type: ignore[method-assign]
+
+
 @asynccontextmanager
 async def serving(application: web.Application, address: Address) -> AsyncIterator[None]:
     runner = web.AppRunner(application, access_log=None, shutdown_timeout=0.2)
     await runner.setup()
+    assert runner.server is not None
+    _limit_connections(runner.server)
     try:
         try:
             await web.TCPSite(runner, *address).start()

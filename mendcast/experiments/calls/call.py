@@ -51,7 +51,7 @@ class CallRecord(NamedTuple):
     #: By the ends' own counts.
     sent: Traffic
     round_trip: float | None
-    #: What the machine's slowness did to the call, in frames.
+    #: Frames that the machine's slowness delayed, or left with less repair.
     delayed_frames: int
 
 

@@ -53,5 +53,5 @@ async def own_call(frames: Sequence[Picture], path: CallPath, bitrate: int, fold
         displayed,
         Traffic(sent["packets"]["sent"], back),
         round_trip and round_trip / 1000,
-        overload["late"] + overload["dropped"],
+        max(overload[name] for name in ("late", "dropped", "reduced_effort")),
     )

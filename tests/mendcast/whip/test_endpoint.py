@@ -10,6 +10,7 @@ from aioice import stun
 from mendcast.whip import access
 from mendcast.whip.access import Access
 from receiver.transport.webrtc import publisher, publishers
+from shared.io import web
 from shared.notices import gathering, notices_so_far
 from tests.webrtc import AUDIO, SDP, VIDEO, endpoint, offer, until
 
@@ -155,6 +156,27 @@ async def test_sessions_are_limited_and_those_that_never_connect_make_room(monke
             assert (await served.post()).status == 201
             await until(lambda: served.count("sessions") < publishers.MAX_PUBLISHERS, "the timeout")
         assert "A publisher did not connect in 0.01 s: no UDP came from it." in notices_so_far()
+
+
+async def test_a_connection_beyond_the_limit_is_closed_and_the_others_go_on(monkeypatch):
+    monkeypatch.setattr(web, "MAX_CONNECTIONS", 1)
+    async with endpoint() as served:
+        assert (await served.http.get(served.url)).status == 204
+        reader, writer = await asyncio.open_connection(*served.media)
+        assert await reader.read() == b""
+        writer.close()
+        assert (await served.post()).status == 201
+
+
+async def test_only_so_many_addresses_of_one_client_are_answered(monkeypatch):
+    monkeypatch.setattr(publisher, "MAX_ADDRESSES", 1)
+    async with endpoint() as served:
+        answer = await (await served.post()).text()
+        with open_socket() as first, open_socket() as second:
+            for client in (first, second):
+                send_check(client, served, answer)
+            assert await is_answered(first)
+            await until(lambda: served.count("strays") == 1, "the second check to be discarded")
 
 
 async def test_slow_requests_are_limited_in_number_and_in_time(monkeypatch):

@@ -57,7 +57,7 @@ def test_chromium_publishes_through_5_percent_loss_and_is_scored(browser, codec,
         summary = running.summary()
     assert summary["codec"] == codec.lower()
     assert summary["scored"] > 0.9 * summary["frames"]
-    # Against a frame that is one off, the scene scores under 27 dB.
+    # Against a frame that is one off, even the scene itself has only about 28 dB.
     assert summary["psnr_y_paired"] > 29
     assert (
         statistics.median(float(row["psnr_y"]) for row in csv.DictReader(rows.open()) if row["psnr_y"]) > 29

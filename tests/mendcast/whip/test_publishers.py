@@ -100,7 +100,7 @@ def test_ffmpeg_publishes(tmp_path):
     options = {"handshake_timeout": "30000", **{name: str(path) for name, path in files.items()}}
 
     [address] = addresses(1)
-    with daemon("whip", "--listen", address, "--no-browser") as running:
+    with daemon("whip", "--listen", address, "--no-browser", "--effort", "full") as running:
         with av.open(f"http://{address}/whip", "w", "whip", options=options) as container:
             stream = container.add_stream("libx264", 30, {"tune": "zerolatency", "profile": "baseline"})
             stream.width, stream.height = scene(20).size

@@ -16,7 +16,6 @@ from mendcast.overwriting import refuse_overwriting
 from mendcast.references import open_reference
 from mendcast.results import Result, summary
 from mendcast.simulation import Simulation
-from mendcast.spooling import as_file
 from receiver.measure.recording import recording
 from receiver.measure.scorer import FrameScore, Scorer
 from sender.feed import ending_on_interrupt, open_for_sending, with_codec_for
@@ -26,6 +25,7 @@ from shared.codecs.records import codec_by_suffix
 from shared.io.coded_file import open_coded
 from shared.io.files import FileName
 from shared.io.passwords import hidden
+from shared.io.spooling import as_file
 from shared.notices import gathering, notice
 from shared.video.view_names import names_views
 

@@ -15,7 +15,9 @@ from mendcast.demo.ports import free_ports
 _SYSTEM_PYTHON = "/usr/bin/python3"
 _ENCODERS = {
     "h264": "x264enc tune=zerolatency speed-preset=veryfast key-int-max=15 bitrate=300 ! rtph264pay",
-    "h264 with B pictures": "x264enc bframes=2 b-adapt=false rc-lookahead=0 threads=1 key-int-max=15 ! rtph264pay",
+    # Left to itself, the payloader asks for Constrained Baseline.
+    "h264 with B pictures": "x264enc bframes=2 b-adapt=false rc-lookahead=0 threads=1 key-int-max=15"
+    " ! video/x-h264,profile=main ! rtph264pay",
     "h265": "x265enc tune=zerolatency speed-preset=ultrafast key-int-max=15 bitrate=300 ! rtph265pay",
     "vp8": "vp8enc deadline=1 keyframe-max-dist=15 ! rtpvp8pay",
     "jpeg": "jpegenc ! rtpjpegpay",

@@ -68,7 +68,7 @@ def _save_pattern(survey: "Survey", wanted: str | None, path: str) -> None:
 
 
 def inspect(
-    capture: Annotated[str, typer.Argument(metavar="CAPTURE", help="A pcap, pcapng or rtpdump file.")],
+    capture: Annotated[str, typer.Argument(metavar="CAPTURE", help="A pcap, pcapng or rtpdump file, or -.")],
     stream: Annotated[
         str | None, typer.Option(metavar=STREAM.metavar, help="Only this stream, by its number or SSRC.")
     ] = None,
@@ -90,12 +90,14 @@ def inspect(
     wanted = None if stream is None else parse("--stream", STREAM, stream)
     refuse_overwriting([capture, sdp], [save_pattern])
     from mendcast.captures.survey import Survey
+    from shared.io.spooling import as_file
 
-    survey = Survey(capture, sdp)
-    listed = survey.streams if wanted is None else [survey.choose(wanted, must_decode=False)]
-    if save_pattern is not None:
-        _save_pattern(survey, wanted, save_pattern)
-    streams = [survey.describe(one) for one in listed]
+    with as_file(capture) as path:
+        survey = Survey(path, sdp)
+        listed = survey.streams if wanted is None else [survey.choose(wanted, must_decode=False)]
+        if save_pattern is not None:
+            _save_pattern(survey, wanted, save_pattern)
+        streams = [survey.describe(one) for one in listed]
     if json:
         found = {
             "capture": capture,

@@ -54,7 +54,7 @@ def with_password(url: str) -> str:
     """The URL to open. The user's variables give the password for a mask, or for a user without one."""
     scheme, separator, rest = _real_urls.get(url, url).partition("://")
     credentials = _CREDENTIALS.match(rest)
-    if MASK in rest and rest == masked(url).partition("://")[2]:
+    if MASK in rest and url not in _real_urls:
         if (password := _given_password()) is None:
             raise UsageError(f"{url} lacks its password: put that in {PASSWORD}, or in place of {MASK}")
         rest = rest.replace(MASK, quote(os.fsencode(password), safe=""))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from mendcast.experiments.compare.choices import Choices, choices_of
 from mendcast.experiments.compare.received import is_a_capture, is_damaged, received
+from mendcast.experiments.compare.recording import record_packets, record_pictures
 from mendcast.experiments.compare.report import PANE, VIDEO_NAME, figures, finding_of, story
 from mendcast.experiments.compare.sent import DEFAULT_LENGTH, sent
 from mendcast.experiments.compare.side_by_side import SAME_TIME, Instant, PanePicture, check_animation_name
@@ -19,7 +20,6 @@ from mendcast.experiments.sweeps.plan import OPTIONS
 from mendcast.experiments.sweeps.report import is_condition, unfairness
 from mendcast.file_settings import DecodeSettings
 from mendcast.overwriting import refuse_overwriting
-from mendcast.spooling import record_packets, record_pictures
 from receiver.measure.scorer import FrameScore
 from receiver.repair.conceal import FFMPEG
 from sender.feed import access_for

@@ -3,6 +3,8 @@ import pytest
 from PIL import Image
 
 import mendcast
+from mendcast.experiments.compare.experiment import ComparisonRequest, comparison
+from mendcast.experiments.runs.footage import as_input
 from sender.sources import open_source
 from shared.errors import MendcastError
 from shared.notices import gathering, notices_so_far
@@ -52,6 +54,14 @@ def test_images_serve_as_a_reference(tmp_path):
     scores = []
     mendcast.decode(tmp_path / "a.263", reference=folder, conceal="copy", on_frame=scores.append)
     assert np.all(np.array([score.psnr_y for score in scores]) > [40] * 6)
+
+
+def test_compare_stores_them_without_loss_and_a_plan_refuses_them(tmp_path):
+    expected = write_images(folder := tmp_path / "frames", [f"{number}.png" for number in range(4)])
+    comparison(ComparisonRequest(str(folder), {}, tmp_path / "out", seeds=1))
+    assert pictures_of(tmp_path / "out" / "recording.mkv") == expected
+    with pytest.raises(MendcastError, match="sequence of images"):
+        as_input(str(folder))
 
 
 def test_mistakes_are_named(tmp_path):

@@ -58,6 +58,7 @@ def test_the_password_may_come_from_a_variable(monkeypatch):
     monkeypatch.setenv(PASSWORD, "h/u%sh")
     for url in ("rtsp://me:***@cam/1", "rtsp://me@cam/1"):
         assert with_password(url) == "rtsp://me:h%2Fu%25sh@cam/1"
+    assert with_password("https://cdn/live/***") == "https://cdn/live/h%2Fu%25sh"
     assert with_password("http://cam/?pwd=***") == "http://cam/?pwd=h%2Fu%25sh"
     for url in ("rtsp://cam/1", "udp://@239.0.0.1:1234", "http://cam/a@b", "rtsp://me:own@cam/1"):
         assert with_password(hidden(url)) == url

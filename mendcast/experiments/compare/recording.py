@@ -1,10 +1,10 @@
-"""Storing a live input, for commands that must read theirs more than once."""
+"""Storing a live input or a sequence of images as one file, which every run of a comparison can read."""
 
+import heapq
 import logging
-import os
-import tempfile
+import math
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from fractions import Fraction
 from pathlib import Path
 from typing import BinaryIO
@@ -15,43 +15,15 @@ from receiver.measure.output import open_output
 from sender.sources import open_source
 from sender.sources.ingest.connection import Access, Arrival, Connection, InputLostError
 from shared.errors import MendcastError
-from shared.io.files import FileName, replacing
-from shared.io.live_input import InputKind, LiveInput, live_input
+from shared.io.files import replacing
+from shared.io.live_input import LiveInput
 from shared.notices import notice
 from shared.video.timing import time_base_for
 
 _log = logging.getLogger("mendcast")
-_CHUNK = 1 << 16
 #: Seconds. A longer step between timestamps is a jump.
 _LONGEST_STEP = 10
-
-
-@contextmanager
-def as_file(name: FileName) -> Iterator[FileName]:
-    """A pipe's bytes in a temporary file, up to their end or to Ctrl-C. Any other name is given back."""
-    input = live_input(name)
-    if input is None:
-        yield name
-        return
-    if input.kind is not InputKind.PIPE:
-        raise MendcastError(
-            f"{input} is {input.kind.value}, and this is for stored video: `mendcast simulate` with --codec copy"
-            " and --output records it"
-        )
-    with tempfile.TemporaryDirectory(prefix="mendcast-") as folder:
-        path = Path(folder, "input")
-        with replacing(path) as file, os.fdopen(input.open_pipe(), "rb", 0) as pipe:
-            try:
-                while chunk := pipe.read(_CHUNK):
-                    file.write(chunk)
-            except KeyboardInterrupt:
-                notice(f"Only what came from {input} before Ctrl-C is used.")
-        if not path.exists():
-            raise MendcastError(f"{input} is empty")
-        try:
-            yield path
-        except MendcastError as error:
-            raise type(error)(str(error).replace(str(path), str(input))) from None
+_MAX_REORDERING = 16
 
 
 def record_pictures(name: str, path: Path, seconds: float | None, fps: Fraction | None) -> None:
@@ -98,19 +70,23 @@ def _until_broken(input: LiveInput, connection: Connection, frames: int) -> Iter
 def _multiplex(connection: Connection, packets: Iterator[Arrival], file: BinaryIO) -> None:
     """A picture whose timestamp is missing or has jumped follows the latest by a period."""
     fps = connection.track.fps
-    time_base, offset, latest = time_base_for(fps), None, -1 / fps
+    time_base, offset, latest = time_base_for(fps), Fraction(0), -1 / fps
+    # The Nth picture is decoded when an earlier one is shown, by the most that a decoder may hold back.
+    depth = _MAX_REORDERING * connection.track.reorders
+    showings, decoded = [(place - depth) / fps for place in range(depth)], -math.inf
     with av.open(file, "w", "nut") as container:
         stream = container.add_stream_from_template(connection.stream, opaque=True)
         stream.time_base = time_base
         for packet, timestamp, _ in packets:
             time = latest + 1 / fps
             if timestamp is not None:
-                if offset is None or abs(timestamp + offset - time) > _LONGEST_STEP:
+                if abs(timestamp + offset - time) > _LONGEST_STEP:
                     offset = time - timestamp
                 time = timestamp + offset
             if not connection.track.reorders:
                 time = max(time, latest + time_base)
             latest = max(latest, time)
             packet.stream, packet.time_base, packet.duration = stream, time_base, round(1 / fps / time_base)
-            packet.pts, packet.dts = round(time / time_base), None
+            decoded = max(round(heapq.heappushpop(showings, time) / time_base), decoded + 1)
+            packet.pts, packet.dts = max(round(time / time_base), int(decoded)), int(decoded)
             container.mux(packet)

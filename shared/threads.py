@@ -14,12 +14,15 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def has_second_core() -> bool:
+    """MENDCAST_THREADS=1 says not to use it."""
+    return usable_cores() > 1 and os.environ.get("MENDCAST_THREADS") != "1"
+
+
 @cache
 def _helper(process: int) -> ThreadPoolExecutor | None:
     """One for each process, since a forked one has lost its parent's threads."""
-    if usable_cores() < 2 or os.environ.get("MENDCAST_THREADS") == "1":
-        return None
-    return ThreadPoolExecutor(1, "mendcast-helper")
+    return ThreadPoolExecutor(1, "mendcast-helper") if has_second_core() else None
 
 
 def run_pipeline(stages: Sequence[Stage], pieces: int) -> None:

@@ -13,7 +13,7 @@ from shared.video.description import PLAIN, VideoDescription
 from shared.video.picture import Picture
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Decoded:
     """A picture ready to show. It shares no memory with the decoder."""
 

@@ -17,6 +17,7 @@ from shared.codecs.records import BYTE_STREAMS, CODECS, H263, H264
 from shared.codecs.subimage import MEAN, SubimageLayout
 from shared.settings.registry import resolve
 from shared.video.picture import Picture
+from shared.video.stamp import read_stamp
 
 _WIDTH, _HEIGHT = 128, 96
 
@@ -68,8 +69,9 @@ def _with_a_view(conceal: Concealer, damage: Damage) -> None:
 
 def warm_up(name: str, settings: RepairSettings) -> None:
     codec = CODECS[CODECS[name].kernels_of or name]
+    grey = Picture.grey(_WIDTH, _HEIGHT).y
+    read_stamp(grey)
     if not codec.decoder:
-        grey = Picture.grey(_WIDTH, _HEIGHT).y
         psnr(grey, grey)
         ssim(grey, grey)
         return

@@ -34,7 +34,7 @@ class FrameState(StrEnum):
     REPEATED = "repeated"
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Shown:
     picture: Picture
     state: FrameState

@@ -35,6 +35,9 @@ class AccessUnitBuilder:
         self._tags = count()
         self._carried: tuple[Unit, ...] = ()
         self._missing = 0
+        #: What the syntax last stated, and whether to believe that. Fractions are slow to compare.
+        self._stated_fps: Fraction | None = None
+        self._credible_fps: Fraction | None = None
         self._described = tuple(parameter_sets)
         for unit in parameter_sets:
             self.syntax.locate(unit.data, is_whole=True)
@@ -75,9 +78,7 @@ class AccessUnitBuilder:
             return AccessUnit(
                 self.codec, CodedPicture(tuple(units)), missing_before=missing, arrived=arrived, field=field
             )
-        missing, self._missing, fps = missing + self._missing, 0, self.syntax.frame_rate
-        # Some encoders state their clock's rate, such as 1800 Hz, and not their pictures'.
-        fps = fps if fps and LOWEST_FPS <= fps <= HIGHEST_FPS else None
+        missing, self._missing, fps = missing + self._missing, 0, self._coded_fps()
         timing = self._retimer.time_of(stamp, order, missing, arrived, fps)
         if timing is None:
             self.carry_parameter_sets(units, missing + 1)
@@ -94,6 +95,14 @@ class AccessUnitBuilder:
             is_retimed=timing.is_retimed,
             field=field,
         )
+
+    def _coded_fps(self) -> Fraction | None:
+        """Some encoders state their clock's rate, such as 1800 Hz, and not their pictures'."""
+        fps = self.syntax.frame_rate
+        if fps is not self._stated_fps:
+            self._stated_fps = fps
+            self._credible_fps = fps if fps and LOWEST_FPS <= fps <= HIGHEST_FPS else None
+        return self._credible_fps
 
     def _is_prefix(self, unit: Unit) -> bool:
         return not unit.truncated and self.syntax.locate(unit.data, is_whole=False).role is UnitRole.PREFIX

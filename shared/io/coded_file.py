@@ -94,7 +94,8 @@ class CodedFile:
             reader = resolve(self.format.sample_reader)(bytes(stream.codec_context.extradata or b""))
             sets, time_base = reader.parameter_sets, to_fraction(stream.time_base)
             is_timed = media.has_timestamps(container) and not media.has_only_decoding_times(container)
-            end, tag, packets = Fraction(0), 0, 0
+            # In ticks of the time base, whose fractions are slow to add.
+            start, end, tag, packets = stream.start_time or 0, 0, 0, 0
             for packet, follows_gap in _packets(container, stream):
                 packets += 1
                 if packet.has_sidedata("new_extradata"):
@@ -103,27 +104,24 @@ class CodedFile:
                 units, is_sound = reader.read(bytes(packet))
                 if is_sound and not units:
                     continue  # The reader gives it with the next picture.
-                ticks = packet.pts if is_timed else None
-                time = (
-                    None
-                    if ticks is None or time_base is None
-                    else (ticks - (stream.start_time or 0)) * time_base
-                )
+                ticks = None if packet.pts is None or not is_timed else packet.pts - start
+                time = None if ticks is None or time_base is None else time_base * ticks
                 coded, sets = CodedPicture((*sets, *units), tag, packet.is_keyframe), ()
                 tag += 1
-                end = max(end, (time or end) + (packet.duration or 0) * (time_base or 0))
+                end = max(end, (ticks or end) + (packet.duration or 0))
                 yield Sample(coded, time, packet.is_discard, is_sound and not packet.is_corrupt, follows_gap)
             # Only the video's own length tells, since another track may be longer.
             is_alone = len(container.streams) == 1
             promised = (
                 media.duration(container, stream) if is_timed and (stream.duration or is_alone) else None
             )
+            length = end * (time_base or 0)
             if stream.frames > packets and container.format.name != "avi":
                 notice(
                     f"{self.path} is cut short: it has {packets} of the {stream.frames} pictures that its index lists."
                 )
-            elif promised and promised - end > _MISSING_END:
-                notice(f"{self.path} is cut short: it has {float(end):.1f} s of {float(promised):.1f}.")
+            elif promised and promised - length > _MISSING_END:
+                notice(f"{self.path} is cut short: it has {float(length):.1f} s of {float(promised):.1f}.")
 
 
 def _packets(

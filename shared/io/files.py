@@ -3,6 +3,7 @@
 import io
 import os
 import stat
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -16,6 +17,7 @@ from shared.io.passwords import masked
 
 FileName = str | os.PathLike[str]
 _STANDARD_OUTPUT = 1
+_SAVED_AT_ONCE = 16 << 20
 #: Seconds between attempts to replace a file that is in use.
 _RETRY_DELAYS = (0.05, 0.2, 0.75)
 
@@ -52,6 +54,7 @@ class _ReportingFile(io.FileIO):
 
     def __init__(self, location: Path | int, mode: str, shown: FileName) -> None:
         self._shown, self._is_inherited = shown, isinstance(location, int)
+        self._unsaved = 0
         with _writing(shown):
             super().__init__(location, mode, closefd=not self._is_inherited)
 
@@ -61,9 +64,20 @@ class _ReportingFile(io.FileIO):
 
     def write(self, data: Any) -> int:
         try:
-            return super().write(data)
+            written = super().write(data)
         except OSError as error:
             raise _cannot_write(self._shown, error) from None
+        self._unsaved += written or 0
+        if self._unsaved >= _SAVED_AT_ONCE and not self._is_inherited:
+            self._start_saving()
+        return written
+
+    def _start_saving(self) -> None:
+        """Have the disk work meanwhile, so that little is left for the `fsync` at the end. It is only a hint."""
+        if sys.platform == "linux":
+            with suppress(OSError):
+                os.posix_fadvise(self.fileno(), self.tell() - self._unsaved, 0, os.POSIX_FADV_DONTNEED)
+        self._unsaved = 0
 
 
 @contextmanager

@@ -13,7 +13,9 @@ def wrapped_difference(value: int, reference: int, bits: int) -> int:
 
 
 def unwrap(value: int, reference: int, bits: int) -> int:
-    return reference + wrapped_difference(value, reference, bits)
+    """The nearest number to `reference` that is `value` modulo 2**bits."""
+    lowest = reference - (1 << (bits - 1))
+    return lowest + (value - lowest) % (1 << bits)
 
 
 def may_be_rtcp(data: bytes) -> bool:

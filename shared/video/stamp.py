@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from shared.kernels.jit import kernel
+from shared.kernels.pointer import pointer, scratch
 from shared.notices import notice
 from shared.video.picture import GREY, Picture, Plane
 from shared.video.size import Size
@@ -26,6 +28,7 @@ _BLACK, _WHITE = 16, 235
 _LEAST_CONTRAST = 96
 #: Where a cell is sampled, along each side. Coding and scaling blur its edges.
 _SAMPLE_POINTS = np.array([0.3, 0.43, 0.57, 0.7])
+_POINTS, _CELLS = len(_SAMPLE_POINTS), ROWS * COLUMNS
 _BLURRED_ROWS, _BLOCK = 2, 16
 
 
@@ -92,18 +95,31 @@ def _sample_places(height: int, width: int) -> tuple[NDArray[np.intp], NDArray[n
     return rows.astype(np.intp).ravel(), columns.astype(np.intp).ravel()
 
 
+@kernel
+def _read_cells(lines: NDArray[np.uint8], columns: NDArray[np.intp]) -> tuple[bool, int]:
+    """Whether the sampled lines look like a stamp's, and a bit for each cell, set if it is light."""
+    sums = scratch(np.int64, _CELLS)
+    darkest, lightest = 255 * _POINTS**2, 0
+    for cell in range(_CELLS):
+        row, column = divmod(cell, COLUMNS)
+        total = 0
+        for line in range(_POINTS * row, _POINTS * (row + 1)):
+            for point in range(_POINTS * column, _POINTS * (column + 1)):
+                total += pointer(lines)[line * lines.shape[1] + pointer(columns)[point]]
+        sums[cell], darkest, lightest = total, min(darkest, total), max(lightest, total)
+    bits, spread, span = 0, 0, lightest - darkest
+    for cell in range(_CELLS):
+        from_middle = 2 * (sums[cell] - darkest) - span
+        bits, spread = bits << 1 | (from_middle > 0), spread + abs(from_middle)
+    # One natural picture in 65536 would pass the checksum, but few have only very dark and very light cells.
+    return span >= _LEAST_CONTRAST * _POINTS**2 and spread >= 0.6 * span * _CELLS, bits
+
+
 def read_stamp(luma: Plane) -> Stamp | None:
     """None if there is no stamp, or if it is damaged."""
-    (rows, columns), points = _sample_places(*luma.shape), len(_SAMPLE_POINTS)
-    cells = luma[rows][:, columns].reshape(ROWS, points, COLUMNS, points).sum(axis=(1, 3)) / points**2
-    darkest, lightest = cells.min(), cells.max()
-    if lightest - darkest < _LEAST_CONTRAST:
-        return None
-    contrasts = (cells - darkest) / (lightest - darkest) - 0.5
-    # One natural picture in 65536 would pass the checksum, but few have only very dark and very light cells.
-    if np.abs(contrasts).mean() < 0.3:
-        return None
-    return Stamp.from_bytes(np.packbits(contrasts > 0).tobytes())
+    rows, columns = _sample_places(*luma.shape)
+    is_likely, bits = _read_cells(np.ascontiguousarray(luma[rows]), columns)
+    return Stamp.from_bytes(bits.to_bytes(_CELLS // 8, signed=True)) if is_likely else None
 
 
 def stamp_rows(height: int) -> int:

@@ -26,11 +26,8 @@ class Dialect:
         self._votes = dict.fromkeys(Deviation, 0)
         #: The deviations with which every picture is decoded.
         self.settled: tuple[Deviation, ...] = ()
-
-    @property
-    def is_on_trial(self) -> bool:
-        """Whether a deviation is likely but not settled. Then even a picture that parses without it may have it."""
-        return any(0 < votes < _DECISIVE_VOTES for votes in self._votes.values())
+        #: A deviation is likely but not settled. Then even a picture that parses without it may have it.
+        self.is_on_trial = False
 
     def choose(
         self, possible: list[Deviation], fit_with: Callable[[tuple[Deviation, ...]], tuple[int, float]]
@@ -53,4 +50,5 @@ class Dialect:
             if self._votes[one] == _DECISIVE_VOTES:
                 self.settled += (one,)
                 notice(f"This H.263 stream has {one.value}, and is read as FFmpeg writes such streams.")
+        self.is_on_trial = any(0 < votes < _DECISIVE_VOTES for votes in self._votes.values())
         return chosen

@@ -1,22 +1,29 @@
 """Writing pictures of one size to an open file, in each of the output formats."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
-from typing import BinaryIO, NamedTuple, Protocol
+from typing import Any, BinaryIO, NamedTuple, Protocol
 
 import av
 import numpy as np
 
 from shared.errors import MendcastError
 from shared.io.container import open_container
-from shared.io.files import FileName
+from shared.io.files import FileName, is_stream
+from shared.threads import has_second_core
 from shared.video.description import Colour, VideoDescription, aspect_terms
 from shared.video.images import Scaler, describe_to, to_frame
 from shared.video.picture import Picture, i420_size
 from shared.video.size import Size
 from shared.video.timing import time_base_for
+
+#: Luma samples from which writing a picture as it is takes longer than handing it to another thread.
+_LARGE_PICTURE = 400_000
+_PICTURES_BEHIND = 4
 
 
 class FileHeader(NamedTuple):
@@ -48,14 +55,47 @@ class OutputFormat(Protocol):
         """The pictures that were written."""
 
 
+def _is_large(size: Size) -> bool:
+    return size.width * size.height >= _LARGE_PICTURE
+
+
+class _BackgroundWriter:
+    """Writes on another thread, a few pictures behind. A failure is raised by a later call."""
+
+    def __init__(self, writer: Writer) -> None:
+        self._writer, self._thread = writer, ThreadPoolExecutor(1, "mendcast-writer")
+        self._pending: deque[Future[None]] = deque()
+
+    def write(self, picture: Picture, time: Fraction) -> None:
+        # A copy, since the caller may draw on its picture once this returns.
+        self._pending.append(self._thread.submit(self._writer.write, picture.copy(), time))
+        while self._pending and (self._pending[0].done() or len(self._pending) > _PICTURES_BEHIND):
+            self._pending.popleft().result()
+
+    def close(self) -> None:
+        self._thread.shutdown()
+        try:
+            while self._pending:
+                self._pending.popleft().result()
+        finally:
+            self._writer.close()
+
+
+def _in_background(writer: Writer, name: FileName) -> Writer:
+    """But not to a pipe, whose reader could keep the thread from ever ending."""
+    return _BackgroundWriter(writer) if has_second_core() and not is_stream(name) else writer
+
+
 class _RawWriter:
     def __init__(self, file: BinaryIO, size: Size, prefix: bytes) -> None:
         self._file, self._scaler, self._prefix = file, Scaler(size), prefix
+        self._is_large = _is_large(size)
 
     def write(self, picture: Picture, time: Fraction) -> None:
-        self._file.write(self._prefix)
-        for plane in self._scaler.scale(picture):
-            self._file.write(np.ascontiguousarray(plane).data)
+        parts: list[Any] = [self._prefix, *map(np.ascontiguousarray, self._scaler.scale(picture))]
+        # For a small picture, a copy costs less than three more system calls.
+        for part in parts if self._is_large else [b"".join(parts)]:
+            self._file.write(part)
 
     def close(self) -> None:
         self._file.flush()
@@ -85,7 +125,8 @@ class Raw(NamedTuple):
 
     def open(self, file: BinaryIO, header: FileHeader, name: FileName) -> Writer:
         file.write(_y4m_header(header) * self.has_header)
-        return _RawWriter(file, header.size, self._prefix)
+        writer = _RawWriter(file, header.size, self._prefix)
+        return _in_background(writer, name) if _is_large(header.size) else writer
 
     def read(self, path: Path, header: FileHeader) -> Iterator[Picture]:
         with path.open("rb") as file:
@@ -128,9 +169,8 @@ class Encoded(NamedTuple):
             width, height = width + width % 2, height + height % 2
         elif encoding is not FFV1:
             width, description = round(width * aspect), description._replace(sample_aspect=Fraction(1))
-        return _EncodedWriter(
-            file, self._replace(encoding=encoding), FileHeader(Size(width, height), fps, description), name
-        )
+        header = FileHeader(Size(width, height), fps, description)
+        return _in_background(_EncodedWriter(file, self._replace(encoding=encoding), header, name), name)
 
     def read(self, path: Path, header: FileHeader) -> Iterator[Picture]:
         scaler = Scaler(header.size, header.description.colour)

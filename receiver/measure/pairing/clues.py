@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver.measure.pairing.likeness import BlockMask, blocks_below
-from receiver.playout.screen import Shown
+from receiver.playout.screen import FrameState, Shown
 from shared.video.frames import MACROBLOCK
 from shared.video.stamp import Stamp, read_stamp, stamp_rows
 
@@ -29,24 +29,35 @@ class ClueFinder:
         self._number, self._damaged = -1, 0
         self._is_stamped = False
         self._sound: BlockMask = np.zeros((0, 0), bool)
+        #: The last clues, while all blocks are sound, and the shape of their picture.
+        self._unharmed: tuple[Clues, tuple[int, ...]] | None = None
 
     def clues_of(self, shown: Shown) -> Clues:
         self._number += 1
         luma, decoded = shown.picture.y, shown.decoded
-        intact = blocks_below(0, luma)
+        stamp = read_stamp(luma) if decoded is not None and shown.views == 1 else None
+        self._is_stamped |= stamp is not None
+        rows = stamp_rows(luma.shape[0]) if self._is_stamped and luma.shape[0] >= 2 * MACROBLOCK else 0
+        if self._unharmed and decoded is not None and shown.state is FrameState.INTACT:
+            last, shape = self._unharmed
+            if (last.stamp_rows, shape) == (rows, luma.shape):
+                return Clues(self._number, stamp, rows, last.sound, 0)
+        if not self._note_damage(shown)[: rows // MACROBLOCK].all():
+            # Concealment may have copied an earlier picture's stamp.
+            stamp = None
+        clues = Clues(self._number, stamp, rows, self._sound & blocks_below(rows, luma), self._damaged)
+        self._unharmed = (clues, luma.shape) if self._sound.all() else None
+        return clues
+
+    def _note_damage(self, shown: Shown) -> BlockMask:
+        """Gives the blocks that came intact in this picture."""
+        intact, decoded = blocks_below(0, shown.picture.y), shown.decoded
         if decoded is None or self._sound.shape != intact.shape:
             self._sound = ~intact
-        stamp = None
         if decoded is not None:
             if decoded.status.any():
                 status = decoded.status[: intact.shape[0], : intact.shape[1]]
                 intact = status == 0 if status.shape == intact.shape else ~intact
             self._sound = intact if decoded.intra else self._sound & intact
-            stamp = read_stamp(luma) if shown.views == 1 else None
         self._damaged = 0 if self._sound.all() else self._damaged + (decoded is None or not intact.all())
-        self._is_stamped |= stamp is not None
-        rows = stamp_rows(luma.shape[0]) if self._is_stamped and luma.shape[0] >= 2 * MACROBLOCK else 0
-        if not intact[: rows // MACROBLOCK].all():
-            # Concealment may have copied an earlier picture's stamp.
-            stamp = None
-        return Clues(self._number, stamp, rows, self._sound & blocks_below(rows, luma), self._damaged)
+        return intact

@@ -1,6 +1,7 @@
 """The receiver's side of RTCP: sender reports in, receiver reports out."""
 
 import random
+from collections.abc import Callable
 from typing import SupportsBytes
 
 from receiver.transport.rtp.reception import Reception
@@ -74,7 +75,7 @@ class ReceiverReports:
                         rtcp.from_ntp(report.sender_info.ntp_timestamp, now), now, round_trip
                     )
 
-    def poll(self, stream: RtpStream, now: float, bitrate: float) -> list[bytes]:
+    def poll(self, stream: RtpStream, now: float, bitrate: Callable[[], float]) -> list[bytes]:
         """A report if one is due, or early if there is feedback to carry (RFC 4585 section 3.5)."""
         feedback, is_urgent = stream.feedback(self.ssrc, now)
         is_due = self.next_deadline is not None and now >= self.next_deadline
@@ -83,7 +84,7 @@ class ReceiverReports:
         parts = [*self._report(stream, now), *stream.report_extras(self.ssrc, now), *feedback]
         report = rtcp.serialize_compound(parts)
         if is_due:
-            self.next_deadline = now + rtcp.report_interval(len(report), bitrate, self._chance)
+            self.next_deadline = now + rtcp.report_interval(len(report), bitrate(), self._chance)
         self.sent += 1 + is_urgent
         return [report] * (1 + is_urgent)
 

@@ -112,7 +112,7 @@ class RtpSession:
         """RTCP to send."""
         if self.stream is None:
             return []
-        return self._reports.poll(self.stream, now, 1000 * (self._wire_kbps() or math.inf))
+        return self._reports.poll(self.stream, now, lambda: 1000 * (self._wire_kbps() or math.inf))
 
     def goodbye(self, now: float) -> list[bytes]:
         return [] if self.stream is None or self.stream.ended else [self._reports.goodbye(self.stream, now)]

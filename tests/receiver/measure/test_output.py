@@ -93,3 +93,30 @@ def test_a_full_disk_is_one_clear_error(tmp_path, capfd, suffix):
     with pytest.raises(MendcastError, match=rf"cannot write .*a\{suffix}: No space left"):
         write(tmp_path / f"a{suffix}", [Picture.from_i420(samples, 128, 128) for samples in noise])
     assert capfd.readouterr().err == ""
+
+
+def test_a_large_picture_may_be_changed_as_soon_as_it_is_written(tmp_path):
+    picture = Picture.grey(1280, 720)
+    with open_output(tmp_path / "a.yuv", 30) as output:
+        for level in range(12):
+            picture.y.fill(level)
+            output.write(picture)
+    frames = np.fromfile(tmp_path / "a.yuv", np.uint8).reshape(12, -1)[:, : 1280 * 720]
+    assert (frames == np.arange(12)[:, None]).all()
+
+
+@pytest.mark.parametrize("suffix", [".y4m", ".mkv"])
+@pytest.mark.parametrize("count", [1, 12])
+def test_a_failure_on_the_writing_thread_is_raised_and_leaves_no_file(tmp_path, monkeypatch, suffix, count):
+    def refuse(file, data):
+        raise MendcastError("the disk is full")
+
+    def write():
+        with open_output(tmp_path / f"a{suffix}", 30) as output:
+            for _ in range(count):
+                output.write(Picture.grey(1280, 720))
+
+    monkeypatch.setattr("shared.io.files._ReportingFile.write", refuse)
+    with pytest.raises(MendcastError, match="the disk is full"):
+        write()
+    assert list(tmp_path.iterdir()) == []

@@ -28,7 +28,7 @@ def sender_report(ssrc, time):
 
 
 def blocks(reports, stream, now):
-    (report,) = reports.poll(stream, now, BITRATE)
+    (report,) = reports.poll(stream, now, lambda: BITRATE)
     return {block.ssrc: block for block in rtcp.parse_compound(report).parts[0].reports}
 
 
@@ -36,7 +36,7 @@ def test_the_first_report_goes_at_once_and_the_next_after_an_interval(reports, s
     block = blocks(reports, stream, 0.0)[SSRC]
     assert (block.packets_lost, block.highest_sequence, block.lsr, block.dlsr) == (1, 102, 0, 0)
     assert 0.1 <= reports.next_deadline <= 0.3
-    assert reports.poll(stream, 0.09, BITRATE) == []
+    assert reports.poll(stream, 0.09, lambda: BITRATE) == []
 
 
 def test_a_report_lets_the_sender_work_out_the_round_trip(reports, stream):
@@ -55,9 +55,9 @@ def test_the_senders_dlrr_block_gives_us_the_round_trip(reports, stream, is_for_
 
 def test_a_nack_goes_early_and_twice_and_leaves_the_schedule_alone(reports):
     stream = numbered_stream(packets_of(0, StreamFlags.RETRANSMITS)[::2])
-    reports.poll(stream, 0.0, BITRATE)
+    reports.poll(stream, 0.0, lambda: BITRATE)
     regular = reports.next_deadline
-    first, second = reports.poll(stream, 0.02, BITRATE)
+    first, second = reports.poll(stream, 0.02, lambda: BITRATE)
     assert first == second
     assert rtcp.parse_compound(first).parts[-1].lost == [101]
     assert reports.next_deadline == regular
@@ -71,7 +71,7 @@ def test_another_sources_report_and_bye_are_counted_and_ignored(reports, stream)
 def test_the_senders_bye_ends_the_stream_and_the_reports(reports, stream):
     reports.receive(bytes(RtcpByePacket([SSRC])), stream, 1.0)
     assert stream.ended
-    assert reports.poll(stream, 9.0, BITRATE) == []
+    assert reports.poll(stream, 9.0, lambda: BITRATE) == []
 
 
 def test_a_repair_stream_is_reported_on_when_it_has_sent_since_the_last_report(reports, stream):

@@ -100,3 +100,11 @@ def test_other_bytes_give_no_pictures(stream):
 def test_reading_files_needs_no_compiler():
     code = "import sys, shared.codecs.h264.stream; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
+
+
+@pytest.mark.parametrize("kept", range(1, 4))
+def test_a_slice_that_is_cut_inside_its_header_opens_no_picture(kept):
+    w = Writer(columns=3)
+    slices = [w.slice(P, 1, 2, [copy_of(0)], first=at) for at in range(3)]
+    stream = w.stream(w.filled(1, 0, 0, idr=True), *slices, slices[0][:kept], w.filled(1, 2, 4))
+    assert len(sizes(stream)) == 3

@@ -21,7 +21,7 @@ from receiver.measure.scorer import FrameScore, Scorer
 from sender.feed import ending_on_interrupt, open_for_sending, with_codec_for
 from sender.settings import CodingSettings
 from sender.sources import Source
-from shared.codecs.records import codec_by_suffix
+from shared.codecs.records import codec_to_write
 from shared.io.coded_file import open_coded
 from shared.io.files import FileName
 from shared.io.passwords import hidden
@@ -120,7 +120,7 @@ def encode(
 ) -> Result:
     """Encode `input` into a raw stream or a container. `on_progress` is called after each frame."""
     name = hidden(input)
-    if (implied := codec_by_suffix(output)) and not names_views(name):
+    if (implied := codec_to_write(output)) and not names_views(name):
         settings = {"codec": implied.name, **settings}
     parsed = CodingSettings.parse(with_codec_for(name, settings, to_file=True))
     parsed.check_ends()

@@ -25,6 +25,7 @@ from sender.rtp.numbering import Origin
 from sender.sources import Source
 from sender.sources.ingest import IngestSource
 from shared.cores import earliest
+from shared.notices import notice
 from shared.video.images import scale
 
 #: 2020-01-01, so that RTCP's timestamps are ordinary ones.
@@ -84,11 +85,15 @@ class Simulation:
         for playout in self.receiver.finish(self.sender.frames, self._source.size):
             yield from self._score(playout)
         self._stalls.finish()
+        if self.receiver.audit is not None and self.receiver.needs_ffmpeg:
+            notice(
+                "FFmpeg's decoder overlooks most bit errors, so pictures that count as intact may be damaged."
+            )
         yield from map(self._scorer.score, self._frames_never_received(self._source.fps))
 
     def figures(self) -> Summary:
         received = self._scorer.summary() | self.receiver.statistics()
-        if self.receiver.audit is not None:
+        if self.receiver.audit is not None and not self.receiver.needs_ffmpeg:
             received["detection"] = self.receiver.audit.summary()
         if isinstance(self._source, IngestSource):
             received["source"] = self._source.statistics()

@@ -74,6 +74,11 @@ class Receiver:
         return {stream.codec.name for stream, _ in self._playing}
 
     @property
+    def needs_ffmpeg(self) -> bool:
+        """Only FFmpeg's decoder can take the latest stream."""
+        return bool(self._playing) and self._playing[-1][1].why_ffmpeg_decodes is not None
+
+    @property
     def waiting_for(self) -> str | None:
         if self._playing:
             return self._playing[-1][1].waiting_for

@@ -14,6 +14,7 @@ from receiver.measure.reference import Reference
 from receiver.measure.scorer import Scorer
 from receiver.settings import ReceiverSettings
 from shared.rtp.numbers import is_rtcp
+from shared.settings import Unnamed
 from shared.video.images import to_frame
 from tests.scenarios import scene
 
@@ -42,7 +43,7 @@ def _from_a_fixed_timestamp(arrivals):
 
 
 @cache
-def sent_by_ffmpeg(encoder, source=None, *, rtpflags="0", **options):
+def sent_by_ffmpeg(encoder, source=None, *, rtpflags="0", pix_fmt="yuv420p", **options):
     """The RTP packets with their times, as if sent in real time."""
     source, sink, arrivals = source or scene(40), _Datagrams(), []
     muxing = {"rtpflags": rtpflags, "strict": "experimental", "ssrc": "1234", "seq": "65500"}
@@ -51,7 +52,7 @@ def sent_by_ffmpeg(encoder, source=None, *, rtpflags="0", **options):
     ) as container:
         stream = container.add_stream(encoder, 30, {name: str(value) for name, value in options.items()})
         stream.codec_context.width, stream.codec_context.height = source.size
-        stream.codec_context.thread_count = 1
+        stream.codec_context.thread_count, stream.codec_context.pix_fmt = 1, pix_fmt
         frames = [to_frame(picture) for picture in source.pictures()]
         for number, frame in enumerate(frames):
             frame.pts, frame.time_base = number, Fraction(1, 30)
@@ -63,13 +64,13 @@ def sent_by_ffmpeg(encoder, source=None, *, rtpflags="0", **options):
 
 
 @cache
-def muxed(format, encoder="libx264", frames=40, **options):
+def muxed(format, encoder="libx264", frames=40, pix_fmt="yuv420p", **options):
     """A file's bytes, and how many of them had been written after each picture."""
     file, ends, source = io.BytesIO(), [], scene(frames)
     with av.open(file, "w", format, container_options={"flush_packets": "1"}) as container:
         stream = container.add_stream(encoder, 30, {name: str(value) for name, value in options.items()})
         stream.codec_context.width, stream.codec_context.height = source.size
-        stream.codec_context.thread_count = 1
+        stream.codec_context.thread_count, stream.codec_context.pix_fmt = 1, pix_fmt
         pictures = [to_frame(picture) for picture in source.pictures()]
         for number, frame in enumerate(pictures):
             frame.pts, frame.time_base = number, Fraction(1, 30)
@@ -97,7 +98,7 @@ class Watched(NamedTuple):
 
 
 def watch(arrivals, source=None, **told):
-    receiver = Receiver(ReceiverSettings(conceal="tcon"), random.Random(0), arrivals[0][0], **told)
+    receiver = Receiver(ReceiverSettings(conceal=Unnamed("tcon")), random.Random(0), arrivals[0][0], **told)
     scorer, scores = Scorer(Reference(lambda size, fps: source or scene(40))), []
     for time, data in arrivals:
         receiver.receive(data, time)

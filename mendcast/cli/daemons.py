@@ -258,6 +258,8 @@ def receive(
         if codec is None
         else parse("--codec", one_of(**{name: one.summary for name, one in CODECS.items()}), codec)
     )
+    if codec is not None and (reason := CODECS[codec].why_ffmpeg_decodes):
+        settings.check_suits_ffmpeg(reason)
     page = _address(dashboard, "--dashboard")
     apis = _other_apis(page, sender=sender_api, channel=channel_api)
     if listen is None and sdp is None:

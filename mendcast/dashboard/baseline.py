@@ -13,13 +13,13 @@ from receiver.measure.scorer import FrameScore
 from receiver.playout.player import Player
 from receiver.playout.screen import Shown
 from receiver.real_time import Step
-from receiver.repair.conceal import CONCEALERS, FFMPEG
+from receiver.repair.conceal import CONCEALERS, FFMPEG, FREEZE
 from receiver.settings import ReceiverSettings
 from receiver.transport.access_unit import StreamInfo
 from shared.codecs.records import BYTE_STREAMS
 from shared.errors import UsageError
 from shared.io.daemon import in_background
-from shared.settings import unknown_setting
+from shared.settings import Unnamed, unknown_setting
 
 #: With these, the pane stands for a receiver that has none of our other repairs either.
 _UNAIDED = ("none", FFMPEG)
@@ -29,7 +29,14 @@ _MOST_UNPAIRED = 64
 
 
 def _settings_for(method: str, receiver: ReceiverSettings) -> ReceiverSettings:
-    return dataclasses.replace(receiver, conceal=method, **_NO_REPAIR if method in _UNAIDED else {})
+    """Where the method cannot run, the pane gives way to FFmpeg and says so, and does not end the run."""
+    return dataclasses.replace(receiver, conceal=Unnamed(method), **_NO_REPAIR if method in _UNAIDED else {})
+
+
+def _inside_ffmpeg(method: str) -> Concealment:
+    if method in (FFMPEG, FREEZE):
+        return Concealment(method)
+    return Concealment(FFMPEG, f"Only FFmpeg decodes this stream, so {method} cannot run.")
 
 
 class _Caption:
@@ -72,9 +79,16 @@ class _BaselinePlayback:
     ) -> Iterator[tuple[Comparison, FrameScore]]:
         if step.unit is not None and not step.unit.lost:
             self._suits_ffmpeg = step.unit.codec.name in BYTE_STREAMS and not step.unit.coded.layout
+        usable = settings
+        if settings.conceal == FFMPEG and not self._suits_ffmpeg:
+            usable = dataclasses.replace(settings, conceal=BESIDE_FFMPEG)
+        pictures = list(self._decode(step, usable))
+        needs_ffmpeg = self._player is not None and self._player.why_ffmpeg_decodes is not None
         has_intra = any(score.intra for score in scores)
         ours, theirs = (
-            caption.update(one, self._suits_ffmpeg, has_intra)
+            _inside_ffmpeg(one.conceal)
+            if needs_ffmpeg
+            else caption.update(one, self._suits_ffmpeg, has_intra)
             for caption, one in zip(self._captions, (settings, receiver), strict=True)
         )
         self.has_skipped &= not has_intra
@@ -82,9 +96,7 @@ class _BaselinePlayback:
             ours = Concealment(
                 ours.method, "This machine is too slow to decode twice, so frames are missing here."
             )
-        if settings.conceal == FFMPEG and not self._suits_ffmpeg:
-            settings = dataclasses.replace(settings, conceal=BESIDE_FFMPEG)
-        self._ours.extend((shown, ours) for shown in self._decode(step, settings))
+        self._ours.extend((shown, ours) for shown in pictures)
         for shown, score in zip(step.shown, scores, strict=True):
             self._receivers.append((ReceiverPane(shown, theirs, score.view_psnr_y), score))
         return self._pairs()

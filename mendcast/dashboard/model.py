@@ -124,6 +124,8 @@ class Model:
 
     async def change(self, daemon: str, values: Json) -> Json:
         if daemon == "sender" and (codec := CODEC_OF_ENCODER.get(values.get("codec", ""))):
+            if codec.why_ffmpeg_decodes:
+                self._daemon.settings.check_suits_ffmpeg(codec.why_ffmpeg_decodes)
             # Or the receiver would compile its decoder while the video waits.
             await self._receiver.expect(codec.name)
         return await self.links[daemon].change(values)

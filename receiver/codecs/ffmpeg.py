@@ -54,6 +54,8 @@ class _Context:
         self.context.thread_count, self.context.options = 1, dict(_OPTIONS)
         #: The last call met an error.
         self.has_failed = False
+        #: After an error, a decoder may keep the rest of a packet of several frames, and then fail for ever.
+        self._may_be_stuck = False
 
     def _create(self, codec: Codec) -> av.VideoCodecContext:
         for name in (*self._format.decoders, self._format.ffmpeg_names[0]):
@@ -64,6 +66,9 @@ class _Context:
         raise MendcastError(f"this build of PyAV cannot decode {codec.summary}")
 
     def decode(self, coded: CodedPicture) -> list[av.VideoFrame]:
+        if self._may_be_stuck and self.is_key_frame(coded):
+            self.context.flush_buffers()
+            self._may_be_stuck = False
         self.has_failed, frames = False, []
         for data in self._format.packets(coded):
             # Allocated by FFmpeg, so that it has the padding which its bit readers need.
@@ -74,23 +79,18 @@ class _Context:
         return frames
 
     def is_key_frame(self, coded: CodedPicture) -> bool:
-        """True only where the codec's decoder does not say so itself."""
-        test = self._format.is_key_frame
-        return test is not None and any(test(unit.data) for unit in coded.units)
+        return self._format.has_key_frame([unit.data for unit in coded.units])
 
     def flush(self) -> list[av.VideoFrame]:
         frames = self._send(None)
         self.context.flush_buffers()
         return frames
 
-    def _send(self, packet: "av.Packet[Any] | None", *, may_restart: bool = True) -> list[av.VideoFrame]:
+    def _send(self, packet: "av.Packet[Any] | None") -> list[av.VideoFrame]:
         try:
             return self.context.decode(packet)
-        except av.FFmpegError as error:
-            self.has_failed = True
-            # After an error, a decoder may keep the rest of a packet and refuse all later ones.
-            if packet is not None and may_restart and isinstance(error, BlockingIOError):
-                return self.flush() + self._send(packet, may_restart=False)
+        except av.FFmpegError:
+            self.has_failed = self._may_be_stuck = True
             return []
 
 

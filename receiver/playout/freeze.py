@@ -18,12 +18,16 @@ class DamageTracker:
         #: By tag, the places in decoding order of the latest pictures, and of the damaged ones.
         self._places: dict[int, int] = {}
         self._damaged: dict[int | None, int] = {}
+        #: The places of the pictures that follow a loss whose own place is unknown.
+        self._after_losses: list[int] = []
 
     def note_decoding(self, unit: AccessUnit, *, follows_unplaced_loss: bool) -> None:
         """B pictures are shown before the damaged picture that they depend on, so the transport's word counts."""
         place = self._places[unit.coded.tag] = next(self._turns)
         if follows_unplaced_loss:
-            self._damaged.setdefault(None, place - 1)
+            self._after_losses.append(place)
+            # The first stands for all that are too old to come after an I picture not yet shown.
+            del self._after_losses[1:-_KEPT]
         if not unit.complete:
             self._damaged[unit.coded.tag] = place
         if len(self._places) > _KEPT:
@@ -44,7 +48,9 @@ class DamageTracker:
             self._damaged[decoded.tag] = place
         elif decoded.intra:
             self._damaged = {tag: other for tag, other in self._damaged.items() if other > place}
+            self._after_losses = [other for other in self._after_losses if other > place]
+        damaged = (*self._damaged.values(), *self._after_losses)
         return replace(
             decoded,
-            is_withheld=decoded.is_withheld or any(other <= place for other in self._damaged.values()),
+            is_withheld=decoded.is_withheld or any(other <= place for other in damaged),
         )

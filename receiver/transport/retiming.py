@@ -80,6 +80,9 @@ class Retimer:
         #: Seconds a picture, by consecutive timestamps; and the latest timestamps themselves.
         self._steps: deque[float] = deque(maxlen=_STEPS_KEPT)
         self._stamps: deque[float] = deque(maxlen=_STEPS_KEPT + 1)
+        #: Which pictures had those, counted as they came. A program stream stamps only some.
+        self._stamped: deque[int] = deque(maxlen=_STEPS_KEPT + 1)
+        self._pictures = 0
         self._are_stamps_usable, self._interval = True, float(1 / DEFAULT_FPS)
         self._previous: tuple[float, Order] | None = None
         self._first_arrival: float | None = None
@@ -143,17 +146,18 @@ class Retimer:
         if fps := self._stated_fps or self._coded_fps:
             return float(1 / fps)
         # Timestamps in sending order, or shared by two pictures, still have the right mean step.
-        mean = (
-            (self._stamps[-1] - self._stamps[0]) / (len(self._stamps) - 1) if len(self._stamps) > 1 else 0.0
-        )
+        pictures = self._stamped[-1] - self._stamped[0] if self._stamped else 0
+        mean = (self._stamps[-1] - self._stamps[0]) / pictures if pictures else 0.0
         likely = (step for step in (mean, mean * _MILLISECOND_CLOCK) if _SHORTEST <= step <= 1)
         return next(likely, float(1 / DEFAULT_FPS))
 
     def _learn(self, stamp: float | None, order: Order | None, missing: int) -> None:
         previous, self._previous = self._previous, None if stamp is None or order is None else (stamp, order)
         is_repeated = stamp in self._stamps
+        self._pictures += 1
         if stamp is not None:
             self._stamps.append(stamp)
+            self._stamped.append(self._pictures)
         if previous is None or stamp is None or order is None or (missing and not is_repeated):
             return
         if is_repeated:

@@ -2,18 +2,28 @@
 
 import os
 
+from sender.encoders.interface import EncoderSetup
 from sender.encoders.library import FixedRateEncoder
 from shared.codecs import av1
 from shared.codecs.coded import Unit
+from shared.errors import UsageError
 
 # It prints its configuration each time that it is opened, unless this tells it to log only fatal errors.
 os.environ.setdefault("SVT_LOG", "0")
 #: Bits a second. It refuses more.
 _HIGHEST_RATE = 100_000_000
+_SMALLEST_SIDE = 64
 
 
 class Av1Encoder(FixedRateEncoder):
     name = "libsvtav1"
+
+    def __init__(self, setup: EncoderSetup) -> None:
+        if min(setup.width, setup.height) < _SMALLEST_SIDE and setup.qp is None:
+            raise UsageError(
+                f"SVT-AV1 keeps a rate only from {_SMALLEST_SIDE}x{_SMALLEST_SIDE} up: raise --size"
+            )
+        super().__init__(setup)
 
     def _options(self, bitrate: int | None) -> dict[str, str]:
         # Low delay, on one core.

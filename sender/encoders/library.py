@@ -140,7 +140,7 @@ class FixedRateEncoder(ABC):
             _CORRECTION_TIME, setup.intra_period / setup.fps if setup.intra_period else 2 * _SETTLING_TIME
         )
         if setup.length and setup.length > self._pictures:
-            seconds = min(seconds, max(float((setup.length - self._pictures) / setup.fps), 1.0))
+            seconds = min(seconds, max(float((setup.length - self._pictures) / setup.fps), BUFFER))
         bias = min(max(self._given / self._asked, 1 / _MOST_BIAS), _MOST_BIAS)
         rate = (self._bitrate - spending.overhead - spending.debt / seconds) / bias
         return max(round(rate), self._bitrate // 10, _LOWEST_RATE)

@@ -4,7 +4,7 @@ Code is named as "module:attribute", so that listing the codecs imports and comp
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache
@@ -46,8 +46,8 @@ class ByteStreamFormat:
     is_unframed: bool = False
     #: FFmpeg's decoders to prefer, where it has them.
     decoders: tuple[str, ...] = ()
-    #: For a decoder that does not say so itself: whether a packet is a key frame.
-    is_key_frame: Callable[[bytes], bool] | None = None
+    #: From a picture's units. It is needed where the decoder does not say so, or must be reset for one.
+    has_key_frame: Callable[[Sequence[bytes]], bool] = lambda units: False
     #: The suffixes of the containers that it may be written to.
     containers: tuple[str, ...] = (".mp4", ".mov", ".3gp", ".avi")
     #: Where pictures may be reordered: a function that tags a file's with their places in display order.
@@ -243,7 +243,7 @@ VP8 = Codec(
         is_unframed=True,
         # FFmpeg's own makes noise of a frame that has lost its end.
         decoders=("libvpx",),
-        is_key_frame=vpx.is_vp8_key_frame,
+        has_key_frame=vpx.has_vp8_key_frame,
         containers=(".webm", ".mkv", ".ivf"),
     ),
     signalled_aspect=_square_samples,
@@ -262,6 +262,7 @@ VP9 = Codec(
         copier="sender.packetizers.readying:unchanged",
         sample_reader="shared.codecs.coded:WholeSampleReader",
         is_unframed=True,
+        has_key_frame=vpx.has_vp9_key_frame,
         containers=(".webm", ".mkv", ".ivf"),
     ),
     signalled_aspect=_square_samples,
@@ -280,6 +281,7 @@ AV1 = Codec(
         copier="sender.packetizers.readying:unchanged",
         sample_reader="shared.codecs.av1:Av1SampleReader",
         delimiter=av1.DELIMITER,
+        has_key_frame=av1.starts_sequence,
         # FFmpeg's own needs a graphics card.
         decoders=("libdav1d", "libaom-av1"),
         containers=(".mp4", ".ivf"),
@@ -374,3 +376,10 @@ def codec_of_ffmpeg(name: str) -> Codec:
 def codec_by_suffix(path: FileName) -> Codec | None:
     suffix = Path(path).suffix.lower()
     return next((CODECS[name] for name, format in BYTE_STREAMS.items() if suffix in format.suffixes), None)
+
+
+def codec_to_write(path: FileName) -> Codec | None:
+    """What a name implies: a raw stream's codec, or the first for a container that the default does not go in."""
+    suffix = Path(path).suffix.lower()
+    fitting = [CODECS[name] for name, format in BYTE_STREAMS.items() if suffix in format.containers]
+    return fitting[0] if fitting and DEFAULT_CODEC not in fitting else codec_by_suffix(path)

@@ -1,5 +1,6 @@
 """What the first bytes of a VP8 frame (RFC 6386 section 9.1) or a VP9 frame (its section 6.2) tell."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from shared.codecs.coded import Unit
@@ -22,11 +23,6 @@ def vp8_frame_kind(frame: bytes) -> FrameKind | None:
     return None if is_key and frame[3:6] != _VP8_START_CODE else FrameKind(is_key, bool(frame[0] & 0x10))
 
 
-def is_vp8_key_frame(frame: bytes) -> bool:
-    kind = vp8_frame_kind(frame)
-    return kind is not None and kind.is_key
-
-
 def vp9_frame_kind(frame: bytes) -> FrameKind | None:
     """None if no frame can begin so."""
     if not frame or frame[0] >> 6 != _VP9_FRAME_MARKER:
@@ -39,6 +35,14 @@ def vp9_frame_kind(frame: bytes) -> FrameKind | None:
     if not is_inter and fields & 0xFFFFFF != _VP9_SYNC_CODE:
         return None
     return FrameKind(not is_inter, is_shown)
+
+
+def has_vp8_key_frame(frames: Sequence[bytes]) -> bool:
+    return any(kind and kind.is_key for kind in map(vp8_frame_kind, frames))
+
+
+def has_vp9_key_frame(frames: Sequence[bytes]) -> bool:
+    return any(kind and kind.is_key for kind in map(vp9_frame_kind, frames))
 
 
 class Vp8SampleReader:

@@ -150,11 +150,14 @@ def recognise(
         return expected
     payloads, openers = [packet.payload for packet in packets], _openers(packets)
     is_enough = is_all or len(run) >= WINDOW or (len(run) >= _ENOUGH and len(openers) >= 2)
-    for kind in sorted(_TRAITS, key=lambda kind: kind is not expected):
+    signed = [kind for kind, traits in _TRAITS.items() if any(map(traits.is_signature, payloads))]
+    for kind in sorted(_TRAITS, key=lambda kind: (kind not in signed, kind is not expected)):
         traits = _TRAITS[kind]
         agreement = min(_share(traits.fits, payloads), _share(traits.opens_picture, openers))
         # RFC 2190's header has no bits that could tell against it.
-        is_likely = (kind is expected and kind is not H263_LEGACY) or any(map(traits.is_signature, payloads))
+        is_told = kind is expected and kind is not H263_LEGACY
+        # Other headers say little too, in the middle of a picture.
+        is_likely = kind in signed or (is_told and (is_enough or any(map(traits.opens_picture, payloads))))
         if (is_likely and agreement == 1) or (is_enough and agreement >= _MAJORITY and traits.holds(packets)):
             return kind
     if not is_enough:

@@ -42,9 +42,8 @@ def opens_key_frame(payload: bytes) -> bool:
 
 
 def contents(payload: bytes) -> PayloadContents:
-    return (
-        PayloadContents([_data(payload)]) if _starts_frame(payload) else PayloadContents([], continues=True)
-    )
+    start = _data(payload) if _starts_frame(payload) else b""
+    return PayloadContents([start] if start else [], continues=not start)
 
 
 def packetize(units: Sequence[Unit], limit: int) -> list[bytes]:

@@ -60,7 +60,8 @@ def opens_key_frame(payload: bytes) -> bool:
 
 
 def contents(payload: bytes) -> PayloadContents:
-    return PayloadContents([_data(payload)]) if payload[0] & _BEGINS else PayloadContents([], continues=True)
+    start = _data(payload) if payload[0] & _BEGINS else b""
+    return PayloadContents([start] if start else [], continues=not start)
 
 
 def packetize(units: Sequence[Unit], limit: int) -> list[bytes]:

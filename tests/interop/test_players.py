@@ -2,6 +2,7 @@
 
 import random
 import socket
+import sys
 from collections import Counter
 from itertools import groupby
 
@@ -15,6 +16,7 @@ from sender.feed import open_for_sending
 from sender.protection.path import PathEstimate
 from sender.protection.policy import choose_mix
 from sender.settings import SenderSettings
+from shared.codecs.records import CODECS
 from shared.rtp import parity, retransmission, rtcp
 from shared.rtp.formats import BY_PAYLOAD_TYPE
 from shared.rtp.library import RtcpReceiverInfo
@@ -40,7 +42,16 @@ from tests.scenarios import run, scene
 from tests.support import program
 
 #: In dB. H.263 does not fix the inverse DCT.
-AGREEMENT = {"h263": 50, "h264": 100}
+AGREEMENT = {
+    "h263": 50,
+    "mpeg2": 50,
+    "mpeg4": 50,
+    "h264": 100,
+    "vp8": 100,
+    "vp9": 100,
+    "av1": 100,
+    "h265": 100,
+}
 
 
 def played(folder):
@@ -115,11 +126,11 @@ def as_ffmpeg_decodes(packets, format, folder):
     return decoded_by_ffmpeg(folder / "coded", format.codec)
 
 
-def played_by(player, datagrams, sdp_for, folder):
+def played_by(words, datagrams, sdp_for, folder):
     """A player that falls behind would take the goodbye ahead of the pictures, so this keeps in step with it."""
     (port,), (*stream, goodbye) = free_ports(1), datagrams
     (folder / "sent.sdp").write_text(sdp_for(port))
-    with started(recipe(player), folder) as process, socket.socket(type=socket.SOCK_DGRAM) as sender:
+    with started(words, folder) as process, socket.socket(type=socket.SOCK_DGRAM) as sender:
         wait_until_handled(process, port)
         wait_until_handled(process, port + 1)
         for data in stream:
@@ -149,9 +160,61 @@ def test_repair_packets_do_not_disturb_a_player(tmp_path, codec, protect):
 
     for player in ("play-ffmpeg", "play-gstreamer"):
         (tmp_path / player).mkdir()
-        pictures = played_by(player, datagrams, sdp_for, tmp_path / player)
+        pictures = played_by(recipe(player), datagrams, sdp_for, tmp_path / player)
         assert len(pictures) == FRAMES, player
         assert min(map(likeness, pictures, expected)) >= AGREEMENT[format.codec], player
+
+
+def sent_without_loss(codec, folder):
+    """The datagrams, the SDP for a port, and the pictures as our receiver shows them."""
+    datagrams, source = [], scene(FRAMES, QCIF)
+
+    def keep(*arguments):
+        datagrams.append(arguments[-1])
+        return [(0.01, arguments[-1])]
+
+    settings = {"codec": codec, "bitrate": "300k", "intra_period": 10}
+    if not CODECS[codec].encoders:
+        write_clip(folder)
+        encoder = CODECS[codec].byte_stream.ffmpeg_names[0]
+        execute([program("ffmpeg"), "-i", "in.y4m", "-c:v", encoder, "in.mkv"], folder)
+        settings = {"codec": "copy", "qp": None}
+        source = open_for_sending(str(folder / "in.mkv"), SenderSettings(codec="copy"))
+    shown = run(source, media=keep, control=keep, conceal="ffmpeg", mtu=500, **settings).pictures
+    format, packets = (
+        CODECS[codec].payload_format,
+        [Packet.parse(one) for one in datagrams if not is_rtcp(one)],
+    )
+    units = format.depacketize([one.payload for one in packets if one.timestamp == packets[0].timestamp])
+
+    def sdp_for(port):
+        number = format.payload_type
+        return write_sdp(
+            SessionDescription({number: format}, {number: units}, address=Address("127.0.0.1", port))
+        )
+
+    return datagrams, sdp_for, shown
+
+
+@pytest.mark.parametrize("codec", ["vp8", "vp9", "h265", "mpeg4", "mpeg2"])
+@pytest.mark.parametrize("player", ["play-ffmpeg", "play-gstreamer"])
+def test_a_player_shows_what_our_receiver_shows(tmp_path, codec, player):
+    datagrams, sdp_for, expected = sent_without_loss(codec, tmp_path)
+    pictures = played_by(recipe(player), datagrams, sdp_for, tmp_path)
+    assert len(pictures) == FRAMES
+    assert min(map(likeness, pictures, expected)) >= AGREEMENT[codec]
+
+
+PLAY_BY_PYAV = """
+import av
+with av.open("sent.sdp", options={"protocol_whitelist": "file,udp,rtp"}) as sdp, open("played.yuv", "wb") as file:
+    file.writelines(frame.to_ndarray().tobytes() for frame in sdp.decode(video=0))
+"""
+
+
+def test_the_ffmpeg_in_pyav_plays_our_av1(tmp_path):
+    datagrams, sdp_for, expected = sent_without_loss("av1", tmp_path)
+    assert played_by([sys.executable, "-c", PLAY_BY_PYAV], datagrams, sdp_for, tmp_path) == expected
 
 
 def kinds_in(folder):

@@ -40,12 +40,27 @@ SENDERS = {
     "gstreamer-h263p": "H263-1998",
     "ffmpeg-rfc2190": "H263",
     "gstreamer-rfc2190": "H263",
+    "ffmpeg-vp8": "VP8",
+    "gstreamer-vp8": "VP8",
+    "ffmpeg-vp9": "VP9",
+    "gstreamer-vp9": "VP9",
+    "ffmpeg-h265": "H265",
+    "gstreamer-h265": "H265",
+    "gstreamer-annexes": "H263-1998",
+    "ffmpeg-mpeg4": "MP4V-ES",
+    "gstreamer-mpeg2": "MPV",
 }
 DECODERS = {
     "H264": "rtph264depay ! avdec_h264",
     "H263-1998": "rtph263pdepay ! avdec_h263",
     "H263": "rtph263depay ! avdec_h263",
+    "VP8": "rtpvp8depay ! avdec_vp8",
+    "VP9": "rtpvp9depay ! avdec_vp9",
+    "H265": "rtph265depay ! avdec_h265",
+    "MPV": "rtpmpvdepay ! mpegvideoparse ! avdec_mpeg2video",
 }
+#: The others do not fix the inverse DCT.
+EXACT = ("H264", "VP8", "VP9", "H265")
 PATIENT = ("--deadline", "60s")
 #: Seconds between two senders. The receiver leaves a stream only once it has fallen silent.
 PAUSE = 0.3
@@ -130,7 +145,7 @@ def test_a_clean_stream_gives_ffmpegs_pictures(received, name, tmp_path):
     arrivals, pictures, _ = received[name]
     expected = as_ffmpeg_decodes(name, arrivals, tmp_path)
     assert len(pictures) == len(expected) == FRAMES
-    if "h264" in name:
+    if SENDERS[name] in EXACT:
         assert pictures == expected
     else:
         assert min(map(likeness, pictures, expected)) > 50

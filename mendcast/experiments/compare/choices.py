@@ -1,10 +1,10 @@
 """From the command's options to the values that are compared."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from mendcast.experiments.sweeps.report import is_condition
-from receiver.repair.conceal import FFMPEG
+from receiver.repair.conceal import FFMPEG, FREEZE
 from receiver.settings import RepairSettings
 from shared.errors import UsageError
 from shared.settings import flag
@@ -29,12 +29,17 @@ def choices_of(options: Mapping[str, object]) -> Choices:
     return {name: _split(name, value) for name, value in options.items()}
 
 
-def with_rival(choices: Choices, rival: str = FFMPEG) -> Choices:
-    """Unless the user has listed what to compare, the concealer is set against `rival`."""
+def with_rival(
+    choices: Choices, rival: str = FFMPEG, *, needs_ffmpeg: Callable[[], bool] = lambda: False
+) -> Choices:
+    """Unless the user has listed what to compare, the concealer is set against `rival`.
+
+    Where only FFmpeg can decode the stream, the one other way to treat its damage is to freeze.
+    """
     listed = [name for name, values in choices.items() if len(values) > 1 and name != "seed"]
     if any(not is_condition(name) for name in listed) or (listed and "conceal" in choices):
         return choices
-    default = RepairSettings().conceal
+    default = FREEZE if needs_ffmpeg() else str(RepairSettings().conceal)
     [concealer] = choices.get("conceal", [default])
     return {**choices, "conceal": [rival, default if concealer.strip().lower() == rival else concealer]}
 

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from itertools import islice, product
 from pathlib import Path
+from typing import Any
 
 from mendcast.api import decode
 from mendcast.captures.reading import is_capture
@@ -25,6 +26,7 @@ from mendcast.file_settings import DecodeSettings
 from mendcast.references import open_reference
 from mendcast.results import numbers_of
 from receiver.measure.scorer import FrameScore
+from receiver.playout.credits import FFMPEGS
 from receiver.playout.screen import FrameState
 from shared.errors import MendcastError, UsageError
 from shared.io.coded_file import open_coded
@@ -46,6 +48,14 @@ def is_damaged(input: str) -> bool:
         return any(
             shown.state in (FrameState.CONCEALED, FrameState.LOST) for shown in islice(pictures, _PROBED)
         )
+    return False
+
+
+def needs_ffmpeg(input: str, choices: Choices) -> bool:
+    """Whether only FFmpeg decodes the start of a file or a capture."""
+    selection: dict[str, Any] = {name: choices[name][0] for name in ("stream", "sdp") if name in choices}
+    with suppress(MendcastError):
+        return bool(decode(input, frames=1, **selection).summary["decoder"] == FFMPEGS)
     return False
 
 
@@ -100,7 +110,7 @@ def _replayed(run: Run) -> Iterator[FrameScore]:
 def received(input: str, choices: Choices, reference: str | None) -> Subject:
     for name in choices.keys() - DecodeSettings.options().keys():
         raise UsageError(f"{flag(name)} is for a clip to send, and {Path(input).name} is only decoded")
-    choices = with_rival(choices)
+    choices = with_rival(choices, needs_ffmpeg=lambda: needs_ffmpeg(input, choices))
     check_pane_count(math.prod(map(len, choices.values())))
     for name, texts in choices.items():
         if len({DecodeSettings.parse({name: text}) for text in texts}) < len(texts):

@@ -8,12 +8,15 @@ from channel.core import Channel
 from channel.settings import ChannelSettings
 from mendcast.chain_settings import ChainSettings
 from mendcast.experiments.compare.choices import Choices, check_pane_count, with_rival
+from mendcast.experiments.compare.received import needs_ffmpeg
 from mendcast.experiments.compare.subject import Subject
 from mendcast.experiments.runs.simulated import replayed
 from mendcast.experiments.sweeps.grid import expand
 from mendcast.experiments.sweeps.plan import OPTIONS, Axis, SweepPlan, list_axis
 from receiver.repair.conceal import FFMPEG
+from sender.encoders import COPY
 from sender.sources import open_source
+from shared.codecs.records import CODEC_OF_ENCODER
 from shared.errors import UsageError
 from shared.io.toml import blaming
 from shared.notices import notice
@@ -28,9 +31,18 @@ _IMPAIRMENTS = (ChannelSettings.options().keys() - {"seed"}) | {"macroblock_loss
 _OTHER_RIVAL = "copy"
 
 
-def _with_concealers(choices: Choices) -> Choices:
+def _needs_ffmpeg(input: str, choices: Choices) -> bool:
+    name = choices.get("codec", [""])[0].strip().lower()
+    return (
+        needs_ffmpeg(input, {})
+        if name == COPY
+        else name in CODEC_OF_ENCODER and not CODEC_OF_ENCODER[name].decoder
+    )
+
+
+def _with_concealers(input: str, choices: Choices) -> Choices:
     single = {name: texts[0] for name, texts in choices.items() if len(texts) == 1}
-    compared = with_rival(choices)
+    compared = with_rival(choices, needs_ffmpeg=lambda: _needs_ffmpeg(input, choices))
     if compared is choices:
         return choices
     chain = ChainSettings.parse(single)
@@ -94,7 +106,7 @@ def sent(input: str, choices: Choices, seconds: float | None, seed_count: int | 
     if not _IMPAIRMENTS & choices.keys():
         notice(f"No channel is given, so it loses {_DEFAULT_LOSS} of the packets.")
         choices = {**choices, "loss": [_DEFAULT_LOSS]}
-    choices = dict(_with_concealers(choices))
+    choices = dict(_with_concealers(input, choices))
     seeds = _seeds(choices.pop("seed", ["1"]), seed_count)
     check_pane_count(math.prod(map(len, choices.values())))
     axes = {name: _axis(name, texts) for name, texts in {"input": [input], **choices}.items()}

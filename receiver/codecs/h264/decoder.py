@@ -70,7 +70,8 @@ class H264Decoder:
                 return []
             self._activate(sps)
         self._lost += 1
-        return self._show(self._conceal_whole(coded.tag))
+        due = self._show(self._conceal_whole(coded.tag))
+        return [replace(one, is_doubtful=True) for one in due] if self._collector.is_in_doubt else due
 
     def prefer_order_to_delay(self) -> None:
         self._output.waits_for_full_dpb = True

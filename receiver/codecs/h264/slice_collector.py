@@ -65,6 +65,8 @@ class SliceCollector:
         self.sets = ParameterSets(is_plausible=lambda sps: lacking_for_sequence(sps) is None)
         #: The kind of parameter set whose absence made the last slices unreadable.
         self.waiting_for: str | None = "a sequence parameter set"
+        #: The last picture had slices that ask for a feature that we lack.
+        self.is_in_doubt = False
         self._reader = SliceReader(self.sets)
         self._pictures = 0
         self._requests = 0
@@ -86,6 +88,7 @@ class SliceCollector:
                 index += jobs.add_like(model, index)
                 continue
             index += 1 + (jobs.add_like(model, index + 1) if model else 0)
+        self.is_in_doubt = lacking is not None
         if lacking is not None and not self.sets.in_doubt:
             self._consider_refusing(lacking, believed=self._pictures == 0 and not setups)
         if not setups:

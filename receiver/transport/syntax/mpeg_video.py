@@ -93,9 +93,8 @@ def _read_object_layer(unit: bytes) -> tuple[int, bool]:
 class Mpeg4Syntax:
     """A picture's time within its second serves as its order count. The seconds, which a loss upsets, are not read."""
 
-    frame_rate = None
-
     def __init__(self) -> None:
+        self.frame_rate: Fraction | None = None
         self._resolution, self._reorders = 0, False
         self._anchor: int | None = None
         self._times: deque[int] = deque(maxlen=_TIMES_KEPT)
@@ -111,7 +110,7 @@ class Mpeg4Syntax:
                 if data[0] in mpeg_video.OBJECT_LAYERS:
                     self._resolution, self._reorders = _read_object_layer(data)
                 elif data[0] == mpeg_video.VOP:
-                    return self._order_of(data) if self._reorders and self._resolution else Order()
+                    return self._order_of(data) if self._resolution else Order()
         return None
 
     def _order_of(self, vop: bytes) -> Order:
@@ -129,4 +128,6 @@ class Mpeg4Syntax:
             self._anchor = time
         self._times.append(time)
         steps = (abs(one - other) for one in self._times for other in self._times if one != other)
-        return Order(time, min(steps, default=1))
+        step = min(steps, default=0)
+        self.frame_rate = Fraction(period, step) if step else None
+        return Order(time, step or 1) if self._reorders else Order()

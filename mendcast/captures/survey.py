@@ -110,7 +110,7 @@ class Survey:
             raise MendcastError(
                 f"stream {wanted} of {self.file.path} is {names[0]}, which Mendcast cannot decode"
             )
-        lacking = "H.263 or H.264" if self.streams else "RTP stream"
+        lacking = "video that Mendcast can decode" if self.streams else "RTP stream"
         has = "; ".join([*names, *self.notes()])
         raise MendcastError(f"{self.file.path} has no {lacking}" + (f". It has {has}" if has else ""))
 

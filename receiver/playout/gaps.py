@@ -67,7 +67,8 @@ class Gaps:
     ) -> list[float]:
         if at_most <= 0:
             return []
-        if self._distrusted_for:
+        has_rate = self._intervals or self._stated_fps or self._coded_fps
+        if self._distrusted_for or not has_rate:
             later_index = self._indices.get(later)
             steps = 1 if earlier_index is None or later_index is None else later_index - earlier_index
         else:

@@ -32,7 +32,8 @@ from tests.live import TIMEOUT, ask, daemon, wait_until
 from tests.scenarios import scene
 from tests.support import program
 
-#: Each sender, and the encoding by which GStreamer takes its packets apart.
+#: Each sender, and the encoding by which GStreamer takes its packets apart. The last must be
+#: one whose decoder holds no picture back, since no later stream ends it.
 SENDERS = {
     "ffmpeg-h264": "H264",
     "gstreamer-h264": "H264",
@@ -40,6 +41,7 @@ SENDERS = {
     "gstreamer-h263p": "H263-1998",
     "ffmpeg-rfc2190": "H263",
     "gstreamer-rfc2190": "H263",
+    "ffmpeg-mpeg2": "MPV",
     "ffmpeg-vp8": "VP8",
     "gstreamer-vp8": "VP8",
     "ffmpeg-vp9": "VP9",
@@ -48,7 +50,6 @@ SENDERS = {
     "gstreamer-h265": "H265",
     "gstreamer-annexes": "H263-1998",
     "ffmpeg-mpeg4": "MP4V-ES",
-    "gstreamer-mpeg2": "MPV",
 }
 DECODERS = {
     "H264": "rtph264depay ! avdec_h264",
@@ -57,7 +58,6 @@ DECODERS = {
     "VP8": "rtpvp8depay ! avdec_vp8",
     "VP9": "rtpvp9depay ! avdec_vp9",
     "H265": "rtph265depay ! avdec_h265",
-    "MPV": "rtpmpvdepay ! mpegvideoparse ! avdec_mpeg2video",
 }
 #: The others do not fix the inverse DCT.
 EXACT = ("H264", "VP8", "VP9", "H265")

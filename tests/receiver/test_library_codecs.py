@@ -120,6 +120,13 @@ def test_a_multiplex_gives_ffmpegs_pictures(name, format):
     assert not any("timestamps are wrong" in sentence for sentence in got.notices)
 
 
+@pytest.mark.parametrize(
+    ("name", "format"), [("h265-b", "hevc"), ("mpeg4-b", "m4v"), ("mpeg2-b", "mpeg2video")]
+)
+def test_a_bare_byte_stream_gives_ffmpegs_pictures(name, format):
+    assert receive(in_multiplex(name, format)).pictures == truth(name)
+
+
 @pytest.mark.parametrize("name", MULTIPLEXED)
 @pytest.mark.parametrize("seed", range(3))
 def test_loss_in_a_transport_stream_keeps_the_length(name, seed):

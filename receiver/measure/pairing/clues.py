@@ -20,6 +20,8 @@ class Clues(NamedTuple):
     sound: BlockMask
     #: Pictures that were damaged since all blocks were sound. Each may leave the content further behind.
     damaged: int
+    #: The decoder is FFmpeg's. What that predicts from a damaged picture may look like any frame, or like none.
+    drifts_freely: bool = False
 
 
 class ClueFinder:
@@ -45,7 +47,9 @@ class ClueFinder:
         if not self._note_damage(shown)[: rows // MACROBLOCK].all():
             # Concealment may have copied an earlier picture's stamp.
             stamp = None
-        clues = Clues(self._number, stamp, rows, self._sound & blocks_below(rows, luma), self._damaged)
+        sound = self._sound & blocks_below(rows, luma)
+        drifts_freely = decoded is not None and not decoded.locates_damage
+        clues = Clues(self._number, stamp, rows, sound, self._damaged, drifts_freely)
         self._unharmed = (clues, luma.shape) if self._sound.all() else None
         return clues
 

@@ -165,7 +165,8 @@ class Tracker:
             return doubts_times or ((is_usual or is_clear) if best > due else (is_usual and is_clear))
         if due - _LAG_PER_LOSS * (clues.damaged + 1) <= best < due and not doubts_times:
             return False
-        return (is_usual and (doubts_times or gain > _MARGIN_DAMAGED)) or gain > 3 * _MARGIN_DAMAGED
+        is_striking = gain > 3 * _MARGIN_DAMAGED and not clues.drifts_freely
+        return (is_usual and (doubts_times or gain > _MARGIN_DAMAGED)) or is_striking
 
     def _settle(self, index: int, due: int, time: float, *, is_measured: bool) -> Place:
         if index == self._latest.frame and time > self._latest.time:

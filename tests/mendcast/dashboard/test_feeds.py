@@ -169,3 +169,19 @@ async def test_the_wrong_daemon_behind_an_api_counts_as_unreachable():
                 await feed.send_str("next")
                 state = (await feed.receive_json())["daemons"]["sender"]["state"]
     assert state == "unreachable"
+
+
+async def test_no_pane_has_one_of_our_names_under_ffmpegs_pictures():
+    [port] = free_ports(1)
+    with daemon("demo", "--no-browser", "--dashboard", port, "--codec", "vp8", "--size", "qcif"):
+        async with aiohttp.ClientSession(f"http://127.0.0.1:{port}") as session:
+            assert (await session.patch("/baseline/settings", json={"conceal": "copy"})).status == 200
+            async with session.ws_connect("/feeds/pictures") as feed:
+                while "copy" not in (
+                    (panes := (await next_frame(feed))["panes"])["baseline"]["caveat"] or ""
+                ):
+                    pass
+            assert panes["baseline"]["method"] == panes["concealed"]["method"] == "ffmpeg"
+            refused = await session.patch("/receiver/settings", json={"conceal": "tcon"})
+            assert (refused.status, "cannot run" in await refused.text()) == (400, True)
+            assert (await session.patch("/receiver/settings", json={"conceal": "freeze"})).status == 200

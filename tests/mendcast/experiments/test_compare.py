@@ -157,3 +157,10 @@ def test_wrong_usage_is_refused_before_any_work(tmp_path, arguments, message):
     done = command("compare", "scene", *arguments, "--out", tmp_path / "out")
     assert (done.returncode, (tmp_path / "out").exists()) == (2, False)
     assert message in done.stderr
+
+
+def test_where_only_ffmpeg_decodes_its_rival_is_freeze(tmp_path):
+    sent = compare(tmp_path / "sent", "scene", *OPTIONS, "--loss", "10%", "--codec", "vp8", "--seeds", 2)
+    assert list(means(sent)) == ["ffmpeg", "freeze"]
+    mendcast.simulate("scene", codec="vp8", capture=tmp_path / "run.pcap", **SMALL)
+    assert "freeze" in compare(tmp_path / "received", tmp_path / "run.pcap")["title"]

@@ -34,8 +34,8 @@ def key_frames(done):
     [{}, {"intra_period": 5}, {"protect": "fec", "expected_loss": "5%"}, {"protect": "nack", "loss": "10%"}],
 )
 def test_the_rate_on_the_wire_is_the_one_asked_for(codec, settings):
-    done = chain(codec, 120, mtu=576, **settings)
-    assert done.figures["wire_kbps"] == pytest.approx(200, rel=0.06)
+    done = chain(codec, 240, mtu=576, **settings)
+    assert done.figures["wire_kbps"] == pytest.approx(200, rel=0.04)
     assert done.figures["psnr_y"] > 26
 
 

@@ -1,4 +1,4 @@
-"""Handing a stream over to FFmpeg's decoder, when ours finds on the way that it cannot take it."""
+"""What FFmpeg's decoder is given when it takes over a stream that ours has begun."""
 
 from collections import deque
 

@@ -71,6 +71,14 @@ def by_view(
     return tuple(metric(picture.y[top:], original.y[top:]) for picture, original in pairs)
 
 
+def _macroblocks_by_status(shown: Shown) -> tuple[int, ...]:
+    if shown.decoded is None:
+        return (0,) * _STATUSES
+    if shown.state is FrameState.INTACT:
+        return (shown.decoded.status.size,) + (0,) * (_STATUSES - 1)
+    return tuple(np.bincount(shown.decoded.status.ravel(), minlength=_STATUSES).tolist())
+
+
 class _MeanQuality:
     def __init__(self) -> None:
         self.count, self._weight, self._psnr, self._ssim = 0, 0, 0.0, 0.0
@@ -131,7 +139,6 @@ class Scorer:
         pair = self._reference.pair(shown, clues) if self._reference and shown.weight else None
         source, top = pair.source if pair else None, clues.stamp_rows
         decoded = shown.decoded
-        status = decoded.status.ravel() if decoded else np.zeros(0, np.uint8)
         seen = shown if shown.seen is None else replace(shown, picture=shown.seen)
         psnrs, ssims = by_view(psnr, seen, source, top), by_view(ssim, seen, source, top)
         paired = None
@@ -146,7 +153,7 @@ class Scorer:
             time=shown.media_time,
             state=shown.state,
             intra=decoded is not None and decoded.intra and shown.state is not FrameState.LOST,
-            macroblocks=tuple(np.bincount(status, minlength=_STATUSES).tolist()),
+            macroblocks=_macroblocks_by_status(shown),
             psnr_y=fmean(psnrs) if psnrs else None,
             ssim_y=fmean(ssims) if ssims else None,
             latency=self._time(shown, clues.stamp, started, displayed),

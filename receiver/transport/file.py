@@ -13,6 +13,7 @@ from shared.codecs.coded import CodedPicture, Unit
 from shared.codecs.records import CODECS
 from shared.io.coded_file import CodedFile, Sample
 from shared.notices import counted, notice
+from shared.settings.registry import resolve
 from shared.video.timing import DEFAULT_FPS
 
 #: Pictures from which a raw stream's frame rate is read.
@@ -55,7 +56,8 @@ def _has_only_parameter_sets(syntax: SyntaxReader, units: Sequence[Unit]) -> boo
 
 
 def _raw(file: CodedFile) -> Iterator[AccessUnit]:
-    for number, coded in enumerate(file.pictures()):
+    splitter = resolve(file.format.splitter_to_decode or file.format.splitter)
+    for number, coded in enumerate(splitter(file.chunks())):
         is_picture = number > 0 or not _has_only_parameter_sets(syntax_of(file.codec), coded.units)
         yield AccessUnit(file.codec, coded, complete=True, is_picture=is_picture)
 

@@ -54,6 +54,8 @@ class CodedPicture:
     intra: bool = False
     #: How the sender's scheme rearranged the picture before coding; empty if it did not.
     layout: bytes = b""
+    #: To save time, units that a file has apart were left joined.
+    has_joined_units: bool = False
 
     @property
     def size(self) -> int:

@@ -40,6 +40,8 @@ class ByteStreamFormat:
     sample_reader: str
     #: A function that cuts a stream's chunks into pictures. It goes with `signature`.
     splitter: str = ""
+    #: One that is quicker, since it may leave units joined that a decoder parts by itself.
+    splitter_to_decode: str = ""
     #: What goes before each picture.
     delimiter: bytes = b""
     #: Its units have no framing of their own, so a decoder takes them one by one, and a file needs a container.
@@ -152,6 +154,7 @@ H263 = Codec(
         prefix=b"",
         ffmpeg_names=("h263", "h263p"),
         splitter="shared.codecs.h263.stream:read_pictures",
+        splitter_to_decode="shared.codecs.h263.stream:read_pictures_to_decode",
         copier="sender.packetizers.copying:ready_h263",
         sample_reader="shared.codecs.h263.stream:H263SampleReader",
         # 3GP is the same file format as MP4, and has a sample entry for H.263.

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 from shared.codecs.coded import PayloadContents, Unit
 from shared.codecs.h263.header import header_bit_length, starts_picture
-from shared.codecs.h263.stream import START_CODE
 
 HEADER_SIZE = 2
 #: P: the payload opens with a start code, less its two zero bytes.
@@ -16,6 +15,8 @@ _STARTS = 1 << 10
 #: V: a byte for Video Redundancy Coding follows.
 _HAS_VRC = 1 << 9
 _ZEROS = b"\0\0"
+#: A byte-aligned picture, GOB or slice start code.
+_START_CODE = re.compile(rb"\x00\x00[\x80-\xff]")
 #: PSC and TR, and then neither split screen nor document camera in PTYPE (H.263 5.1.1 to 5.1.3).
 _PICTURE_START = re.compile(rb"\x00\x00[\x80-\x83].[\x00-\x3f]", re.DOTALL)
 
@@ -89,7 +90,7 @@ def depacketize(payloads: Sequence[bytes | None]) -> list[Unit]:
             is_open = True
         elif is_open:
             units[-1] = units[-1]._replace(data=units[-1].data + data)
-        elif start := START_CODE.search(data):
+        elif start := _START_CODE.search(data):
             units.append(Unit(data[start.start() :], header=copy))
             is_open = True
     return units

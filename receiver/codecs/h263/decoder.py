@@ -9,6 +9,7 @@ from receiver.codecs.interface import Decoded, Repair
 from receiver.repair.damage import Status
 from shared.codecs.coded import CodedPicture
 from shared.codecs.h263.header import PictureHeader
+from shared.codecs.h263.stream import parted
 from shared.video.frames import extend_borders
 from shared.video.picture import Picture
 
@@ -39,6 +40,8 @@ class H263Decoder:
         workspace, header, fit = self._best_reading(self._workspace, coded, received, claimed)
         scorer, guessed = self.repair.scorer, None
         if scorer and (scorer.alert or (fit.intact_share < 1 and Status.CORRUPT in workspace.status)):
+            # No start code that a correction makes may reach across two units.
+            received = Received.of(parted(coded))
             header, fit, guessed = correct(workspace, received, header, fit, scorer, self._headers.last)
         self._workspace, self._headers.last = workspace, header
         intra = header.intra and fit.intact_share > 0

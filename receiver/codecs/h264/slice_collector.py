@@ -74,7 +74,8 @@ class SliceCollector:
 
     def take(self, units: Sequence[Unit]) -> PictureSlices | None:
         """Install parameter sets and read slice headers. Raises only `UnsupportedStreamError`."""
-        jobs, setups = SliceJobs(units), dict[SliceHeader, int]()
+        jobs = SliceJobs(units)
+        setups: dict[SliceHeader, int] = {}
         model, lacking, index = None, None, 0
         while index < len(units):
             parsed = self._read(units[index])

@@ -1,16 +1,17 @@
 """Cutting an H.263 file into pictures, also where it has lost picture headers or has errors in them."""
 
-import re
 from bisect import bisect
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import accumulate, chain, compress, count, pairwise
 from operator import ge, itemgetter
+
+import numpy as np
+from numpy.typing import NDArray
 
 from shared.codecs.coded import CodedPicture, Unit, whole_units
 from shared.codecs.h263.header import Format, parse_header, starts_picture
 
-#: A byte-aligned picture, GOB or slice start code.
-START_CODE = re.compile(rb"\x00\x00[\x80-\xff]")
 #: A unit's third byte holds the start code's last bit, GN, and two more bits. From here up, GN ends the sequence.
 _END_OF_SEQUENCE = 0xFC
 _GROUP_NUMBERS = bytes(byte >> 2 & 31 for byte in range(256))
@@ -22,13 +23,30 @@ _MAX_UNITS = 10_000
 
 def read_pictures(chunks: Iterable[bytes]) -> Iterator[CodedPicture]:
     """The pictures in a byte stream, tagged from 0, with one unit for each byte-aligned start code."""
-    return map(CodedPicture, map(whole_units, filter(None, _pictures(chunks))), count())
+    pictures = filter(None, _pictures(_split_at_start_codes(chunks)))
+    return (CodedPicture(whole_units(units), tag) for tag, units in enumerate(pictures))
 
 
-def _pictures(chunks: Iterable[bytes]) -> Iterator[list[bytes]]:
+def read_pictures_to_decode(chunks: Iterable[bytes]) -> Iterator[CodedPicture]:
+    """The same, with most GOBs left joined. A decoder finds their start codes in a fraction of Python's time."""
+    pictures = filter(None, _pictures(_split_at_start_codes(chunks, joins_gobs=True)))
+    return (
+        CodedPicture(whole_units(units), tag, has_joined_units=True) for tag, units in enumerate(pictures)
+    )
+
+
+def parted(coded: CodedPicture) -> CodedPicture:
+    """As `read_pictures` would have given it."""
+    if not coded.has_joined_units:
+        return coded
+    units = chain.from_iterable(_split_at_start_codes(unit.data for unit in coded.units))
+    return replace(coded, units=whole_units(units), has_joined_units=False)
+
+
+def _pictures(batches: Iterable[list[bytes]]) -> Iterator[list[bytes]]:
     splitter, before = _Splitter(), [_PICTURE_START_CODE] * 2
     unfinished: list[bytes] = []
-    for batch, next_batch in pairwise(chain(filter(None, _split_at_start_codes(chunks)), [[b""]])):
+    for batch, next_batch in pairwise(chain(filter(None, batches), [[b""]])):
         # Each unit of the batch is judged with the two before it and the one after.
         units, start = [*before, *batch, next_batch[0]], len(before)
         # No picture opens where GN rises, which settles nearly all units at once.
@@ -45,22 +63,37 @@ def _within_limits(units: list[bytes]) -> list[bytes]:
     return units[: min(bisect([*accumulate(map(len, units))], _MAX_PICTURE_BYTES), _MAX_UNITS)]
 
 
-def _split_at_start_codes(chunks: Iterable[bytes]) -> Iterator[list[bytes]]:
+def _split_at_start_codes(chunks: Iterable[bytes], *, joins_gobs: bool = False) -> Iterator[list[bytes]]:
     """The units that each chunk completes."""
     pending = bytearray()
     for chunk in chunks:
         searched = max(len(pending) - 2, 1)
         pending += chunk
-        cuts = [0, *map(re.Match.start, START_CODE.finditer(pending, searched))]
+        cuts = [0, *(searched + _find_cuts(pending[searched:], joins_gobs=joins_gobs)).tolist()]
         yield _units_between(bytes(pending[: cuts[-1]]), cuts)
         del pending[: cuts[-1]]
         del pending[_MAX_PICTURE_BYTES - 2 : -2]
     yield _units_between(bytes(pending), [0, len(pending)])
 
 
+def _find_cuts(data: bytearray, *, joins_gobs: bool) -> NDArray[np.intp]:
+    """Where the byte-aligned start codes are. With `joins_gobs`, only those that `_Splitter` may look at."""
+    values = np.frombuffer(data, np.uint8)
+    zeros = np.flatnonzero(values[:-2] == 0)
+    cuts: NDArray[np.intp] = zeros[(values[zeros + 1] == 0) & (values[zeros + 2] >= 0x80)]
+    if not joins_gobs or not len(cuts):
+        return cuts
+    thirds = values[cuts + 2]
+    may_open = thirds >= _END_OF_SEQUENCE
+    may_open[1:] |= thirds[1:] >> 2 <= thirds[:-1] >> 2
+    may_open[[0, -1]] = True
+    # With each of those, the two units before it and the one after.
+    return cuts.compress(np.convolve(may_open, np.ones(4, np.bool_))[2:-1])
+
+
 def _units_between(data: bytes, cuts: list[int]) -> list[bytes]:
     """All cuts but the first and the last are at start codes."""
-    spans = pairwise(cuts if START_CODE.match(data) else cuts[1:])
+    spans = pairwise(cuts if data[:2] == b"\0\0" and data[:3] >= _PICTURE_START_CODE else cuts[1:])
     return [data[start:end] for start, end in spans if data[start + 2] < _END_OF_SEQUENCE]
 
 

@@ -1,6 +1,8 @@
+from random import Random
+
 import pytest
 
-from shared.codecs.h263.stream import read_pictures
+from shared.codecs.h263.stream import parted, read_pictures, read_pictures_to_decode
 from tests.h263_support import clip, encode, ffmpeg_encode, flip, joined
 from tests.support import data_path
 
@@ -47,3 +49,19 @@ def test_other_files_hold_no_pictures():
 def test_damaged_files_give_every_picture(name):
     data = data_path("damaged", f"{name}_gobs10.263").read_bytes()
     assert [coded.tag for coded in read_pictures([data])] == list(range(90))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_joining_gobs_changes_no_picture_of_a_damaged_file(units, seed):
+    random = Random(seed)
+    pieces = [unit for picture in units * 3 for unit in picture if random.random() > 0.15]
+    pieces = [flip(unit, random.randrange(15, 22)) if random.random() < 0.1 else unit for unit in pieces]
+    pieces.insert(random.randrange(len(pieces)), b"\0\0\xfc")
+    data, step = b"".join(pieces), random.choice([300, 3000, 1 << 20])
+    chunks = [data[start : start + step] for start in range(0, len(data), step)]
+    assert [*map(parted, read_pictures_to_decode(chunks))] == [*read_pictures(chunks)]
+
+
+def test_most_gobs_are_left_joined_for_a_decoder(units):
+    data = b"".join(map(b"".join, units))
+    assert [len(coded.units) for coded in read_pictures_to_decode([data])][1:3] == [4, 4]

@@ -25,9 +25,9 @@ def notices_so_far() -> list[str]:
 
 
 @contextmanager
-def gathering() -> Iterator[None]:
-    """Encloses one run. Inside another such block, it adds to that one's notices."""
-    token = _given.set([] if _given.get() is None else _given.get())
+def gathering(given: list[str] | None = None) -> Iterator[None]:
+    """Encloses one run, or one of several that share `given`. Inside another such block, it adds to that one's."""
+    token = _given.set(next((one for one in (_given.get(), given) if one is not None), []))
     try:
         yield
     finally:

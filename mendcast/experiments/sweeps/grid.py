@@ -24,6 +24,7 @@ from sender.feed import expected_frames, open_for_sending, with_codec_for
 from sender.sources import Source
 from shared.errors import UsageError
 from shared.io.toml import blaming
+from shared.settings import Unnamed
 
 _MOST_RUNS = 200_000
 _MOST_PICTURES = 12
@@ -128,7 +129,12 @@ def _runs(plan: SweepPlan, points: list[_Point], inspection: _Inspection, by_fra
     pictured = [point for point in points if _conditions(point) == _conditions(points[-1])][:_MOST_PICTURES]
     for point in points:
         make_repair(point.chain.receiver)
-        source = inspection.source(point)
+        source, codec = inspection.source(point), point.chain.sender.stream_codec
+        if codec and codec.why_ffmpeg_decodes and isinstance(point.chain.receiver.conceal, Unnamed):
+            default = point.chain.receiver.conceal
+            inspection.warnings[
+                f"FFmpeg conceals {codec.summary}, and not {default}, since {codec.why_ffmpeg_decodes}."
+            ] = None
         frames = expected_frames(source, point.chain.sender)
         cycle = inspection.cycle(point.chain.channel)
         if frames:

@@ -22,3 +22,5 @@ def test_every_codec_is_swept_by_several_processes(tmp_path):
     rows = list(csv.DictReader((tmp_path / "out/results.csv").read_text().splitlines()))
     assert len(rows) == 4 * len(CODEC_OF_ENCODER)
     assert all(float(row["psnr_y"]) > 5 for row in rows)
+    assert "FFmpeg conceals VP8, and not mend" in (tmp_path / "out/index.html").read_text()
+    assert done.stderr.count("FFmpeg decodes and conceals the video, since Mendcast has no VP8") <= 2

@@ -159,7 +159,7 @@ class Demo:
             return None
         while await sender.ask("POST", "/actions/start") is None and await self._pause(_POLL_INTERVAL):
             pass
-        _log.info("Streaming %s over UDP on loopback. Ctrl-C ends it.", plan.input)
+        _log.info("Streaming %s over UDP on loopback. Ctrl-C ends it.", live_input(plan.input) or plan.input)
         while await self._pause(_REDRAW_INTERVAL) and not sender.outcome.done():
             if self._show is not None:
                 ends = [await child.ask("GET", "/statistics") for child in self._children]

@@ -57,13 +57,18 @@ def with_password(url: str) -> str:
     if MASK in rest and url not in _real_urls:
         if (password := _given_password()) is None:
             raise UsageError(f"{url} lacks its password: put that in {PASSWORD}, or in place of {MASK}")
-        rest = rest.replace(MASK, quote(os.fsencode(password), safe=""))
+        rest = rest.replace(MASK, _escaped(password))
     elif credentials and re.search("[/?#]", credentials["password"]) and not _PORT_AND_PATH.match(rest):
-        escaped = quote(os.fsencode(credentials["password"]), safe="%")
+        escaped = _escaped(credentials["password"], safe="%")
         rest = f"{credentials['user']}:{escaped}@{rest[credentials.end() :]}"
     elif (user := _USER_ALONE.match(rest)) and (password := _given_password()) is not None:
-        rest = f"{user[0]}:{quote(os.fsencode(password), safe='')}{rest[user.end() :]}"
+        rest = f"{user[0]}:{_escaped(password)}{rest[user.end() :]}"
     return scheme + separator + rest
+
+
+def _escaped(password: str, safe: str = "") -> str:
+    """As UTF-8, whatever the locale. Bytes that were typed in another encoding stay as they are."""
+    return quote(password, safe=safe, errors="surrogateescape")
 
 
 def _given_password() -> str | None:

@@ -3,6 +3,7 @@
 import asyncio
 import csv
 import json
+import socket
 import subprocess
 import sys
 import urllib.error
@@ -106,7 +107,7 @@ def test_a_camera_goes_through_the_channel_across_a_restart_and_its_password_now
             served = [ask(sender, "statistics"), ask(sender, "settings"), asyncio.run(dashboard_state(page))]
             seen = demo.summary(INTERRUPT)
     rows = list(csv.DictReader(table.open()))
-    assert seen["scored"] >= seen["frames"] - 2 >= 88
+    assert seen["scored"] == seen["frames"] >= 90
     assert 0 < seen["packets"]["lost"] < 0.15 * seen["packets"]["sent"]
     assert 15 < seen["psnr_y"] < 100
     assert seen["source"]["reconnects"] == 1
@@ -181,6 +182,38 @@ def test_ctrl_c_ends_a_simulation_with_its_scores_and_its_video(tmp_path):
             seen = json.loads(run.communicate(timeout=TIMEOUT)[0])
     assert (run.returncode, seen["psnr_y"]) == (0, 100)
     assert len(played(tmp_path / "a.y4m").rgb) == seen["scored"]
+
+
+def test_a_sender_can_leave_a_camera_that_is_down_and_go_back_to_it():
+    def choose(name):
+        request = urllib.request.Request(
+            f"http://127.0.0.1:{port}/actions/source", json.dumps({"name": name}).encode()
+        )
+        urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request).close()
+        before = ask(port, "statistics")["frames"]
+        wait_until(lambda: ask(port, "statistics")["frames"] > before + 5, name, sender.process)
+
+    [port], [to] = free_ports(1), addresses(1)
+    with (
+        RtspCamera().start() as camera,
+        daemon("send", camera.url, "--to", to, "--api", port, "--reconnect", "1h") as sender,
+    ):
+        camera.stop()
+        choose("scene")
+        camera.start()
+        choose("input")
+        assert sender.summary()["source"]["reconnects"] == 1
+
+
+@posix
+def test_a_demo_that_still_waits_for_its_input_can_be_stopped():
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        arguments = command(
+            "demo", f"rtsp://127.0.0.1:{silent.getsockname()[1]}", "--headless", "--input-timeout", "1h"
+        )
+        with subprocess.Popen(arguments, stderr=subprocess.PIPE, env=ENVIRONMENT) as run, silent.accept()[0]:
+            run.send_signal(INTERRUPT)
+            assert run.communicate(timeout=TIMEOUT)[1] == b"mendcast: stopped before the stream began\n"
 
 
 def test_no_error_has_the_password(tmp_path):

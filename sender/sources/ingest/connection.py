@@ -30,6 +30,7 @@ _MAX_ERRORS_IN_A_ROW = 1000
 _BUFFERED = 0.02
 #: Seconds by which a video may end before its header says, without having been cut short.
 _MISSING_END = 1
+_INDEX_AT_END = "An MP4 file with its index at the end cannot be streamed: give the file itself"
 
 
 @dataclass(frozen=True)
@@ -101,11 +102,14 @@ class Connection:
             self.is_timed = media.has_timestamps(self._container) and not media.has_only_decoding_times(
                 self._container
             )
-            self._unread = self._demux()
+            self._unread, self._is_open = self._demux(), False
             self._probed: list[Arrival] = []
-            self.track = self._probe()
-        except BaseException:
+            self.track, self._is_open = self._probe(), True
+        except BaseException as error:
+            is_mp4 = "mp4" in self._container.format.name
             self.close()
+            if is_mp4 and isinstance(error, InputLostError):
+                raise InputLostError(input, f"{error.reason}. {_INDEX_AT_END}") from None
             raise
 
     def packets(self) -> Iterator[Arrival]:
@@ -154,7 +158,8 @@ class Connection:
                 if not isinstance(error, av.InvalidDataError) or errors > _MAX_ERRORS_IN_A_ROW:
                     raise InputLostError(self._input, self._explain(error)) from None
                 self._check_heard(heard)
-                notice(f"{self._input} is damaged before it reaches the channel.")
+                if self._is_open:
+                    notice(f"{self._input} is damaged before it reaches the channel.")
 
     def _check_heard(self, heard: float) -> None:
         if self._input.kind is not InputKind.PIPE and time.monotonic() - heard > self._timeout:
@@ -215,9 +220,7 @@ class Connection:
                         return frame
             if is_real_time and time.monotonic() - start > max(_KEY_FRAME_WAIT, self._timeout):
                 raise InputLostError(self._input, f"no key frame came in {_KEY_FRAME_WAIT:g} s")
-        is_mp4 = "mp4" in self._container.format.name
-        hint = ". An MP4 file with its index at the end cannot be streamed" * is_mp4
-        raise InputLostError(self._input, "it has no picture that can be decoded" + hint)
+        raise InputLostError(self._input, "it has no picture that can be decoded")
 
     def _measure_rate(self, opened: float, stated: Fraction) -> Fraction:
         """Many cameras state no rate, or their highest. Without timestamps, the arrivals tell."""
@@ -242,8 +245,8 @@ class Connection:
     def _explain(self, error: av.FFmpegError) -> str:
         if isinstance(error, av.error.ExitError):
             return f"nothing came for {self._timeout:g} s"
-        if isinstance(error, av.InvalidDataError | av.EOFError) and self._input.kind is InputKind.PIPE:
-            return "it is empty, or no video that FFmpeg knows"
+        if isinstance(error, av.InvalidDataError | av.EOFError):
+            return "no video that FFmpeg can read came from it"
         return str(error.strerror)
 
     def _hint(self, error: av.FFmpegError) -> str:

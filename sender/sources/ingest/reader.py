@@ -10,7 +10,7 @@ from itertools import takewhile
 
 from sender.sources.ingest.connection import Access, Arrival, Connection, InputLostError, Track
 from shared.errors import MendcastError
-from shared.io.live_input import InputKind, LiveInput
+from shared.io.live_input import LiveInput
 from shared.notices import notice
 
 #: Bytes that may wait: of an input that can be held up, and of one that cannot.
@@ -98,16 +98,17 @@ class PacketReader:
                 for arrival in takewhile(lambda _: not self._is_closed, connection.packets()):
                     self._add(track, arrival)
                     heard = time.monotonic()
+            return (
+                Connection(self._input, self._access) if self._access.loop and not self._is_closed else None
+            )
         except InputLostError as error:
             if self._is_closed:
                 return None
-            if not track.is_endless or not self._access.reconnect:
+            if not (track.is_endless or self._access.loop) or not self._access.reconnect:
                 notice(f"{self._input} broke off, which ends the run: {error.reason}.")
                 return None
             notice(f"{self._input} broke off: {error.reason}. Connecting again.")
             return self._reconnect(heard)
-        repeats = self._access.loop and self._input.kind is not InputKind.PIPE and not self._is_closed
-        return Connection(self._input, self._access) if repeats else None
 
     def _reconnect(self, heard: float) -> Connection | None:
         end = time.monotonic() + self._access.reconnect

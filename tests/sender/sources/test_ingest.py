@@ -93,6 +93,16 @@ def test_a_copy_that_ends_between_b_pictures_has_no_hole(tmp_path):
 
 
 @posix
+@pytest.mark.parametrize("settings", [{"codec": "h264-own", "gop": 4}, {"codec": "h264", "protect": "auto"}])
+def test_an_encoded_pipe_is_scored_as_the_file_is(tmp_path, settings):
+    path = write_clip(tmp_path / "a.ts")
+    stored, live = (
+        mendcast.simulate(one, qp=30, loss="10%", conceal="copy", **settings) for one in (path, piped(path))
+    )
+    assert (live.summary["scored"], live.psnr_y) == (20, stored.psnr_y)
+
+
+@posix
 def test_a_pipe_has_one_pass(tmp_path):
     path = write_clip(tmp_path / "a.ts")
     source = opened(piped(path))
@@ -111,6 +121,13 @@ def test_a_pipe_without_video_is_refused(tmp_path, content):
         opened(piped(tmp_path / "a"))
 
 
+@posix
+def test_an_mp4_file_that_needs_seeking_is_explained(tmp_path):
+    path = write_clip(tmp_path / "a.mp4", size=(352, 288), ticks=STEADY, crf=1)
+    with pytest.raises(MendcastError, match="index at the end"):
+        opened(piped(path))
+
+
 def test_a_file_on_a_web_server_ends_or_loops_and_loses_nothing(tmp_path):
     path = write_clip(tmp_path / "a.mkv")
     with web_server(tmp_path) as address, gathering():
@@ -121,6 +138,19 @@ def test_a_file_on_a_web_server_ends_or_loops_and_loses_nothing(tmp_path):
         assert notices_so_far() == []
         with pytest.raises(MendcastError, match="404"):
             opened(f"http://{address}/b.mkv")
+
+
+def test_a_looped_file_whose_server_goes_away_ends_with_a_notice(tmp_path):
+    write_clip(tmp_path / "a.mkv")
+
+    class Once(QuietFiles):
+        def do_GET(self):
+            super().do_GET()
+            (tmp_path / "a.mkv").unlink(missing_ok=True)
+
+    with web_server(tmp_path, Once) as address, gathering():
+        assert len(frames_of(opened(f"http://{address}/a.mkv", loop=True, reconnect="1ms"))) >= 20
+        assert "did not come back" in notices_so_far()[-1]
 
 
 def test_a_file_that_is_cut_short_on_a_web_server_is_told_of(tmp_path):

@@ -154,30 +154,56 @@ class IngestSource(DecodedSource):
             raise MendcastError(f"{self.input} can be read only once")
         self._is_read = True
         current, recent, number = self._reader.track, dict[int, Arrival](), 0
+        following = None
         try:
-            while number != limit and (taken := self._reader.take()):
-                track, arrival = taken
+            while number != limit and (taken := following or self._reader.take()):
+                (track, arrival), following = taken, None
                 if track is not current:
-                    yield Decoding(current, None, self._decode(current, None, recent))
+                    yield self._flush(current, recent)
                     current = track
                 # The decoder hands this on to the frame, and so tells where that came from.
                 arrival.packet.pts, arrival.packet.dts, recent[number] = number, None, arrival
                 recent.pop(number - MAX_DECODER_DELAY, None)
-                yield Decoding(track, (number, arrival), self._decode(track, arrival, recent))
+                decoding = Decoding(track, (number, arrival), self._decode(track, arrival, recent))
+                if track.is_endless and _is_damaged(decoding, number):
+                    following = self._reader.take()
+                    if following is None or following[0] is not track:
+                        continue  # The break has cut it short, which is no damage of the channel's.
+                yield self._checked(decoding)
                 number += 1
-            yield Decoding(current, None, self._decode(current, None, recent))
+            yield self._flush(current, recent)
         finally:
             self.close()
+
+    def _flush(self, track: Track, recent: dict[int, Arrival]) -> Decoding:
+        frames = self._decode(track, None, recent)
+        whole = [
+            one for one in frames if not (track.is_endless and one[0] == max(recent) and one[2].is_corrupt)
+        ]
+        return self._checked(Decoding(track, None, whole))
+
+    def _checked(self, decoding: Decoding) -> Decoding:
+        is_flagged = decoding.taken is not None and decoding.taken[1].packet.is_corrupt
+        if is_flagged or any(frame.is_corrupt for _, _, frame in decoding.frames):
+            self._tell_of_damage()
+        return decoding
+
+    def _tell_of_damage(self) -> None:
+        notice(f"{self.input} is damaged before it reaches the channel.")
 
     def _decode(
         self, track: Track, arrival: Arrival | None, recent: dict[int, Arrival]
     ) -> list[tuple[int, Arrival, av.VideoFrame]]:
         try:
             frames = track.decoder.decode(arrival.packet if arrival else None)
-            is_damaged = any(frame.is_corrupt for frame in frames)
         except av.FFmpegError:
-            frames, is_damaged = [], arrival is not None
-        if is_damaged or (arrival is not None and arrival.packet.is_corrupt):
-            notice(f"{self.input} is damaged before it reaches the channel.")
+            if arrival is not None:
+                self._tell_of_damage()
+            return []
         numbers = [frame.pts if frame.pts in recent else max(recent) for frame in frames]
         return [(number, recent[number], frame) for number, frame in zip(numbers, frames, strict=True)]
+
+
+def _is_damaged(decoding: Decoding, number: int) -> bool:
+    """Whether it gave only the frame of the packet that it took, and had to conceal part of that."""
+    return [(origin, frame.is_corrupt) for origin, _, frame in decoding.frames] == [(number, True)]

@@ -255,6 +255,22 @@ def test_udp_is_joined_midway_and_listens_only_where_it_is_told(tmp_path):
     assert all(0 < later.time - earlier.time < 5 for earlier, later in pairwise(timed))
 
 
+@pytest.mark.parametrize("b_pictures", [0, 2])
+def test_a_picture_that_a_break_cuts_short_is_not_charged_to_the_channel(tmp_path, b_pictures):
+    write_clip(path := tmp_path / "a.264", bf=b_pictures, slices=2)
+    data = path.read_bytes()
+    with socket.create_server(("127.0.0.1", 0)) as server:
+
+        def serve():
+            with server.accept()[0] as client:
+                client.sendall(data[: data.rindex(b"\0\0\1")])
+
+        threading.Thread(target=serve, daemon=True).start()
+        url = f"tcp://127.0.0.1:{server.getsockname()[1]}"
+        seen = mendcast.simulate(url, codec="copy", reconnect="0s", conceal="copy").summary
+    assert (seen["scored"], seen["psnr_y"]) == (19, 100)
+
+
 def test_an_input_that_never_answers_is_given_up():
     with socket.create_server(("127.0.0.1", 0)) as server:
         port = server.getsockname()[1]

@@ -17,6 +17,7 @@ class X265Encoder(FixedRateEncoder):
         options = {
             "preset": next(name for limit, name in _PRESETS if samples <= limit),
             "tune": "zerolatency",
+            "forced-idr": "1",
             # What the "psnr" tuning does, as x264 has it here. x265 takes only one tuning.
             "x265-params": f"{_PARAMETERS}:aq-mode=0:psy-rd=0",
         }

@@ -22,6 +22,7 @@ _OVERHEAD_SMOOTHING = 0.2
 _CORRECTION_TIME, _MOST_DEBT = 1.5, 1.0
 #: Seconds after it was opened before a wrong rate is worth a key frame of its own, and how wrong it must be.
 _SETTLING_TIME, _TOLERATED_FACTOR = 2.0, 1.15
+_IGNORED_ERROR = 0.03
 #: The most by which an encoder is assumed to miss its rate. Beyond that, the pictures are too easy or too hard.
 _MOST_BIAS = 1.5
 #: Bits a second. Encoders count in kilobits, and take a buffer of none for no limit.
@@ -80,7 +81,7 @@ class Spending:
 class FixedRateEncoder(ABC):
     """For an encoder whose rate FFmpeg cannot change once it is open.
 
-    It is opened anew for each key frame, at the rate that keeps the whole stream, with its headers and repairs,
+    At a key frame it is opened anew if that is needed to keep the whole stream, with its headers and repairs,
     on target. Where key frames are far apart, a rate that has gone far wrong costs an extra one.
     """
 
@@ -90,7 +91,7 @@ class FixedRateEncoder(ABC):
     def __init__(self, setup: EncoderSetup) -> None:
         self._setup, self._bitrate = setup, setup.bitrate
         self._spending = Spending(setup.fps)
-        self._pictures = self._since_opened = 0
+        self._pictures = self._since_key = 0
         #: The bits that the encoder was asked for and those that it gave, with older ones counting less.
         self._asked = self._given = float(setup.bitrate) / 2
         self._opened_for = self._bitrate
@@ -116,11 +117,13 @@ class FixedRateEncoder(ABC):
             self._spending.settle(
                 _MOST_DEBT * self._bitrate, 1 / min(self._pictures + 3, float(setup.fps) + 1)
             )
-            if force_intra or self._since_opened == setup.intra_period or self._is_off_target():
-                self._open()
-        data, is_key = code_picture(self._context, picture, self._since_opened, force_intra=False)
+            force_intra = force_intra or self._since_key == setup.intra_period or self._is_off_target()
+            if force_intra:
+                self._since_key = 0
+                self._correct_rate()
+        data, is_key = code_picture(self._context, picture, self._pictures, force_intra=force_intra)
         coded = CodedPicture(tuple(self._units(data)) if data else (), tag, is_key)
-        self._pictures, self._since_opened = self._pictures + 1, self._since_opened + 1
+        self._pictures, self._since_key = self._pictures + 1, self._since_key + 1
         self._spending.add_picture(coded, self._bitrate)
         kept = 1 - 1 / (1 + 2 * _CORRECTION_TIME * float(setup.fps))
         self._asked = kept * self._asked + float(self._rate / setup.fps)
@@ -149,8 +152,8 @@ class FixedRateEncoder(ABC):
         setup = self._setup
         if setup.qp is not None:
             return False
-        age, change = self._since_opened / setup.fps, self._bitrate / self._opened_for
-        if setup.intra_period and setup.intra_period - self._since_opened < setup.fps / 2:
+        age, change = self._since_key / setup.fps, self._bitrate / self._opened_for
+        if setup.intra_period and setup.intra_period - self._since_key < setup.fps / 2:
             return False
         if age >= _SETTLING_TIME / 8 and not 1 / _TOLERATED_FACTOR**2 < change < _TOLERATED_FACTOR**2:
             return True
@@ -159,7 +162,13 @@ class FixedRateEncoder(ABC):
             and not 1 / _TOLERATED_FACTOR < self._wanted_rate() / self._rate < _TOLERATED_FACTOR
         )
 
+    def _correct_rate(self) -> None:
+        """Opening takes as long as several pictures, so a small error is left to add up."""
+        if self._setup.qp is None and abs(self._wanted_rate() / self._rate - 1) > _IGNORED_ERROR:
+            self._open()
+        self._opened_for = self._bitrate
+
     def _open(self) -> None:
-        self._rate, self._opened_for, self._since_opened = self._wanted_rate(), self._bitrate, 0
+        self._rate, self._opened_for, self._since_key = self._wanted_rate(), self._bitrate, 0
         options = self._options(self._rate if self._setup.qp is None else None)
         self._context = open_encoder(self.name, self._setup, options)

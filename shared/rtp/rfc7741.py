@@ -6,7 +6,7 @@ The payload descriptor (section 4.2) begins X:1 R:1 N:1 S:1 R:1 PID:3, and with 
 from collections.abc import Sequence
 
 from shared.codecs.coded import PayloadContents, Unit
-from shared.codecs.vpx import FrameKind, vp8_frame_kind
+from shared.codecs.vpx import FrameKind, has_vp8_key_frame, vp8_frame_kind
 from shared.rtp.fragments import even_pieces
 
 _EXTENDED, _RESERVED, _STARTS_PARTITION, _PARTITION = 0x80, 0x48, 0x10, 0x07
@@ -56,7 +56,10 @@ def packetize(units: Sequence[Unit], limit: int) -> list[bytes]:
 
 
 def depacketize(payloads: Sequence[bytes | None]) -> list[Unit]:
-    """The start of a frame is kept: its first partition has the motion of all macroblocks."""
+    """The start of a predicted frame is kept: its first partition has the motion of all macroblocks.
+
+    That of a key frame is not, since it would replace the references with a picture that is mostly flat.
+    """
     units: list[Unit] = []
     pieces: list[bytes] = []
     for payload in payloads:
@@ -65,4 +68,5 @@ def depacketize(payloads: Sequence[bytes | None]) -> list[Unit]:
             pieces = []
         if payload and (pieces or _starts_frame(payload)):
             pieces.append(_data(payload))
-    return [unit for unit in (*units, Unit(b"".join(pieces))) if unit.data]
+    units.append(Unit(b"".join(pieces)))
+    return [unit for unit in units if unit.data and not (unit.truncated and has_vp8_key_frame([unit.data]))]

@@ -293,3 +293,12 @@ def test_a_browsers_vp8_is_decoded(name, sdp):
 
     result = mendcast.decode(data_path("webrtc", name), sdp=sdp and data_path("webrtc", sdp))
     assert (result.summary["codec"], result.summary["pictures"]["intact"], result.frames) == ("vp8", 150, 150)
+
+
+def test_a_bit_error_in_mpeg2s_temporal_reference_does_not_lengthen_the_video():
+    arrivals = in_multiplex("mpeg2-b")
+    n = next(n for n, (time, data) in enumerate(arrivals) if time > START + 0.5 and b"\0\0\1\0" in data)
+    time, data = arrivals[n]
+    at = data.index(b"\0\0\1\0") + 4
+    arrivals[n] = time, data[:at] + bytes([data[at] ^ 0x80]) + data[at + 1 :]
+    assert receive(arrivals).shown[-1].media_time == pytest.approx(39 / 30, abs=1e-3)

@@ -20,6 +20,7 @@ _FRAME_RATES = dict(
 _SEQUENCE_EXTENSION, _PICTURE_CODING_EXTENSION, _FRAME_PICTURE = 1, 8, 3
 _SIMPLE_OBJECT, _EXTENDED_ASPECT, _VBV_BITS, _GREY_SHAPE = 1, 15, 79, 3
 _TIMES_KEPT = 8
+_LONGEST_STEP = 32
 
 
 def _extensions(units: Sequence[Unit], identifier: int, size: int) -> list[bytes]:
@@ -35,6 +36,8 @@ class Mpeg2Syntax:
         self._group_start = 0
         #: Of the latest I or P picture, which no B picture that follows it is shown after.
         self._anchor = self._highest = -1
+        #: A count far ahead of the others. It is a bit error, unless the next picture bears it out.
+        self._leap: int | None = None
         #: The temporal_reference of a field whose other half is still to come.
         self._open_field: int | None = None
 
@@ -64,7 +67,12 @@ class Mpeg2Syntax:
         # An anchor that goes back shows a group whose header was lost, or a count that has wrapped.
         if any(unit.data[0] == mpeg_video.GROUP for unit in units) or (is_anchor and poc <= self._anchor):
             self._group_start = self._highest + 1
-        poc = self._group_start + reference
+        poc, last_leap, self._leap = self._group_start + reference, self._leap, None
+        if poc > self._highest + _LONGEST_STEP and (
+            last_leap is None or abs(poc - last_leap) > _LONGEST_STEP
+        ):
+            self._leap = poc
+            return None
         self._anchor, self._highest = poc if is_anchor else self._anchor, max(self._highest, poc)
         return Order(poc, field=Field.FIRST if is_field else None)
 

@@ -93,3 +93,8 @@ def test_av1s_aggregation_header():
 def test_mpeg2s_header_extension_is_passed_over():
     payload = bytes.fromhex("04000000 00000000 000001") + b"\x01slice"
     assert formats.MPEG2.depacketize([payload]) == [Unit(b"\x01slice")]
+
+
+@pytest.mark.parametrize(("start", "is_kept"), [(FRAME, True), (b"\x10\x02\x00\x9d\x01\x2a", False)])
+def test_vp8_keeps_the_start_of_any_frame_but_a_key_frame(start, is_kept):
+    assert formats.VP8.depacketize([b"\x10" + start, None]) == [Unit(start, truncated=True)] * is_kept

@@ -18,6 +18,8 @@ USUAL = (
     "channel",
     "forwarding",
     "latency",
+    "stamped_latency",
+    "pairing",
     "deadline",
     "dashboard",
     "startup",

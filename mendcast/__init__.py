@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from mendcast.api import decode, encode, simulate
+    from mendcast.api import decode, encode, score, simulate, stamp
     from mendcast.embedded_channel import RunningChannel, run_channel
     from mendcast.results import Result
     from receiver.measure.scorer import FrameScore
@@ -28,13 +28,15 @@ __all__ = [
     "decode",
     "encode",
     "run_channel",
+    "score",
     "simulate",
+    "stamp",
 ]
 __version__ = "0.1.0"
 
 # Imported on first use, so that the command line's help does not wait for numba.
 _HOMES = {
-    "mendcast.api": ("decode", "encode", "simulate"),
+    "mendcast.api": ("decode", "encode", "score", "simulate", "stamp"),
     "mendcast.embedded_channel": ("RunningChannel", "run_channel"),
     "mendcast.results": ("Result",),
     "receiver.repair.conceal.compensation": ("compensate",),

@@ -1,12 +1,14 @@
-"""The settings of `decode`."""
+"""The settings of `decode`, `score` and `stamp`."""
 
 import re
 from dataclasses import dataclass
 from fractions import Fraction
 
 from receiver.settings import ReceiverSettings, RepairSettings
+from sender.settings import CodingSettings
 from shared.errors import UsageError
-from shared.settings import flag, option, values
+from shared.settings import Settings, flag, option, option_of, values
+from shared.video.size import SizeRequest
 
 
 def _parse_stream(text: str) -> str:
@@ -29,6 +31,11 @@ class DecodeSettings(RepairSettings):
         None, values.FRAME_RATE, "The stream's frame rate, if it is not that of --reference or does not say."
     )
     frames: int | None = option(None, values.integer(1, 10**9), "Stop after this many frames.")
+    stamp_rows: int = option(
+        0,
+        values.integer(0, 2048),
+        "Leave this many top rows out of the scores, for another tool's bar code or clock.",
+    )
     stream: str | None = option(
         None, STREAM, "Captures: the stream, as `inspect` lists it. By default the largest video."
     )
@@ -47,3 +54,33 @@ class DecodeSettings(RepairSettings):
         for name in ("stream", "sdp", "deadline"):
             if getattr(self, name) is not None:
                 raise UsageError(f"{flag(name)} is for captures, and this is no pcap, pcapng or rtpdump file")
+
+
+@dataclass(frozen=True)
+class ScoreSettings(Settings):
+    vmaf: bool = option(False, values.SWITCH, "Measure the viewer's VMAF too, which is slow.")
+    size: SizeRequest | None = option(
+        None, values.SIZE_REQUEST, "Scale both to this size, such as cif or 480p. By default the reference's."
+    )
+    frames: int | None = option(None, values.integer(1, 10**9), "Stop after this many recorded frames.")
+    stamp_rows: int = option_of(DecodeSettings, "stamp_rows")
+
+
+@dataclass(frozen=True)
+class StampSettings(Settings):
+    size: SizeRequest | None = option_of(CodingSettings, "size")
+    fps: Fraction | None = option_of(CodingSettings, "fps")
+    frames: int | None = option_of(CodingSettings, "frames")
+    duration: float | None = option(None, values.DURATION, "Stop after this long, such as 10s.")
+    loop: bool = option_of(CodingSettings, "loop")
+    input_timeout: float = option_of(CodingSettings, "input_timeout")
+    reconnect: float = option_of(CodingSettings, "reconnect")
+    input_options: str | None = option_of(CodingSettings, "input_options")
+
+    def __post_init__(self) -> None:
+        if self.duration == 0:
+            raise UsageError("--duration: it must be longer than 0s")
+
+    def for_sender(self) -> CodingSettings:
+        shared = self.options().keys() & CodingSettings.options().keys()
+        return CodingSettings(**{name: getattr(self, name) for name in shared})

@@ -18,6 +18,7 @@ from mendcast.cli import (
     demo,
     experiments,
     inspection,
+    measuring,
     multiview,
     offline,
     still,
@@ -38,6 +39,7 @@ _COMMANDS: dict[str, list[Any]] = {
     "Start here": [demo.demo, compare.compare, offline.simulate, whip.whip],
     "The three daemons": [daemons.send, daemons.channel, daemons.receive],
     "Files and captures": [offline.encode, offline.decode, inspection.inspect],
+    "Measuring other systems": [measuring.stamp, measuring.score],
     "Experiments": [experiments.sweep, experiments.study, still.still, multiview.multiview],
     "Setting up": [compile.compile],
 }

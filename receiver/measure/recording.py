@@ -41,17 +41,25 @@ class _Rows:
         self._views = range(0)
 
     def add(self, score: FrameScore) -> None:
+        is_decoded = score.recorded is None
+        of_recording = (
+            {} if is_decoded else {"recorded": score.recorded, "psnr_y_paired": _cell(score.psnr_y_paired, 4)}
+        )
         if self._is_empty:
             self._is_empty, self._views = False, range(score.views if score.views > 1 else 0)
-            self._write([*_COLUMNS, *(f"psnr_y_view_{view}" for view in self._views), "late", "shed"])
+            self._write(
+                [*_COLUMNS, *(f"psnr_y_view_{view}" for view in self._views), "late", "shed", *of_recording]
+            )
         of_views = dict(enumerate(score.view_psnr_y))
         cells = [
-            *(score.frame, _cell(score.time, 4), score.state, int(score.intra)),
-            *(_cell(score.psnr_y, 4), _cell(score.ssim_y, 5), *score.macroblocks),
+            *(score.frame, _cell(score.time, 4), score.state, int(score.intra) if is_decoded else ""),
+            *(_cell(score.psnr_y, 4), _cell(score.ssim_y, 5)),
+            *(count if is_decoded else "" for count in score.macroblocks),
             *(_cell(stage, 3) for stage in score.latency),
             CSV_FORMAT,
             *(_cell(of_views.get(view), 4) for view in self._views),
             *(int(score.is_late), score.shed.name.lower() if score.shed else ""),
+            *of_recording.values(),
         ]
         self._write(cells)
 

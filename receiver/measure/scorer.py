@@ -60,6 +60,8 @@ class FrameScore:
     #: As `Shown` has them.
     is_late: bool = False
     shed: Work | None = None
+    #: From `score`: the picture's place in the recording, from 0.
+    recorded: int | None = None
 
 
 def by_view(
@@ -79,11 +81,11 @@ def _macroblocks_by_status(shown: Shown) -> tuple[int, ...]:
     return tuple(np.bincount(shown.decoded.status.ravel(), minlength=_STATUSES).tolist())
 
 
-class _MeanQuality:
+class MeanQuality:
     def __init__(self) -> None:
         self.count, self._weight, self._psnr, self._ssim = 0, 0, 0.0, 0.0
 
-    def add(self, psnr_y: float, ssim_y: float, weight: int) -> None:
+    def add(self, psnr_y: float, ssim_y: float, weight: int = 1) -> None:
         self._psnr, self._ssim = self._psnr + weight * psnr_y, self._ssim + weight * ssim_y
         self._weight += weight
         self.count += 1
@@ -98,38 +100,42 @@ class _PairingSummary:
     """Of the pictures whose frames had to be looked for."""
 
     def __init__(self) -> None:
-        self._paired = self._unpaired = self._skipped = 0
+        self._weight = self._unpaired = self._skipped = 0
         self._psnr = 0.0
 
-    def add(self, pair: Pair, psnr_y: float | None) -> None:
+    def add(self, pair: Pair, psnr_y: float | None, weight: int) -> None:
         self._skipped += pair.skipped
-        self._paired, self._unpaired = self._paired + (psnr_y is not None), self._unpaired + (psnr_y is None)
-        self._psnr += psnr_y or 0.0
+        if psnr_y is None:
+            self._unpaired += 1
+        else:
+            self._weight, self._psnr = self._weight + weight, self._psnr + weight * psnr_y
 
     def report(self) -> dict[str, Any]:
-        if not self._paired + self._unpaired:
+        if not self._weight + self._unpaired:
             return {}
-        mean = round(self._psnr / self._paired, 4) if self._paired else None
+        mean = round(self._psnr / self._weight, 4) if self._weight else None
         return {"psnr_y_paired": mean, "skipped": self._skipped, "unpaired": self._unpaired}
 
 
 class Scorer:
-    def __init__(self, reference: SourceFinder | None) -> None:
+    def __init__(self, reference: SourceFinder | None, stamp_rows: int = 0) -> None:
+        """`stamp_rows` at the top hold another tool's stamps, and are left out."""
+        self._stamp_rows = stamp_rows
         self.frames = 0
         self._reference = reference
-        self._quality = _MeanQuality()
-        self._views: defaultdict[int, _MeanQuality] = defaultdict(_MeanQuality)
+        self._quality = MeanQuality()
+        self._views: defaultdict[int, MeanQuality] = defaultdict(MeanQuality)
         self._states: Counter[FrameState] = Counter()
         self._macroblocks = [0] * _STATUSES
         self._freezes = Freezes()
         self._latency = LatencySummary()
         self._clocks_differ = False
-        self._clues, self._pairing, self._stamps = ClueFinder(), _PairingSummary(), StampClock()
+        self._clues, self._pairing, self._stamps = ClueFinder(stamp_rows), _PairingSummary(), StampClock()
         self._last_arrival = 0.0
 
     def restart(self) -> None:
         """A new stream has begun."""
-        self._clues = ClueFinder()
+        self._clues = ClueFinder(self._stamp_rows)
         if self._reference is not None:
             self._reference.restart()
 
@@ -147,7 +153,7 @@ class Scorer:
                 psnrs if pair.shown is source and seen is shown else by_view(psnr, shown, pair.shown, top)
             )
             paired = fmean(of_shown) if of_shown else None
-            self._pairing.add(pair, paired)
+            self._pairing.add(pair, paired, shown.weight)
         score = FrameScore(
             frame=self.frames if shown.frame is None else shown.frame,
             time=shown.media_time,

@@ -30,6 +30,11 @@ def _size_in(name: str) -> Size | None:
     return next((NAMED_SIZES[word] for word in re.split(r"[\W_]", name) if word in NAMED_SIZES), None)
 
 
+def lacks_size(name: str) -> bool:
+    """Whether it is raw video whose name does not tell its size."""
+    return name.lower().endswith(RAW_SUFFIXES) and _size_in(Path(name).name.lower()) is None
+
+
 def _rate_in(name: str) -> Fraction | None:
     match = _RATE.search(name)
     try:

@@ -9,7 +9,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import BinaryIO
 
-from receiver.measure.output.writers import FORMATS, FileHeader, OutputFormat, Writer
+from receiver.measure.output.writers import FFV1, FORMATS, Encoded, FileHeader, OutputFormat, Writer
 from shared.errors import MendcastError, UsageError
 from shared.io.files import FileName, is_stream, replacing
 from shared.notices import notice
@@ -65,6 +65,14 @@ class VideoOutput:
             picture = Scaler(size, ours).scale(picture, description.colour)
         self._writer.write(picture, self._place(time))
         self._count += 1
+
+    @property
+    def is_lossless(self) -> bool:
+        return not isinstance(self._format, Encoded) or self._format.encoding is FFV1
+
+    def flush(self) -> None:
+        """Pass on what has been written, for a reader that waits for it."""
+        self._file.flush()
 
     def close(self) -> None:
         if self._writer is None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from receiver.measure.pairing.likeness import BlockMask, blocks_below
 from receiver.playout.screen import FrameState, Shown
+from shared.errors import UsageError
 from shared.video.frames import MACROBLOCK
 from shared.video.stamp import Stamp, read_stamp, stamp_rows
 
@@ -24,10 +25,17 @@ class Clues(NamedTuple):
     drifts_freely: bool = False
 
 
+def check_stamp_rows(rows: int, height: int) -> None:
+    if 2 * rows > height or (rows and height - rows < MACROBLOCK):
+        raise UsageError(f"--stamp-rows: {rows} is too many for pictures of {height} rows")
+
+
 class ClueFinder:
     """It must be given every picture of a stream, also those that are not scored."""
 
-    def __init__(self) -> None:
+    def __init__(self, least_rows: int = 0) -> None:
+        """`least_rows` are left out whether or not there are stamps."""
+        self._least_rows = least_rows
         self._number, self._damaged = -1, 0
         self._is_stamped = False
         self._sound: BlockMask = np.zeros((0, 0), bool)
@@ -40,6 +48,8 @@ class ClueFinder:
         stamp = read_stamp(luma) if decoded is not None and shown.views == 1 else None
         self._is_stamped |= stamp is not None
         rows = stamp_rows(luma.shape[0]) if self._is_stamped and luma.shape[0] >= 2 * MACROBLOCK else 0
+        check_stamp_rows(self._least_rows, luma.shape[0])
+        rows = max(rows, self._least_rows)
         if self._unharmed and decoded is not None and shown.state is FrameState.INTACT:
             last, shape = self._unharmed
             if (last.stamp_rows, shape) == (rows, luma.shape):

@@ -38,6 +38,7 @@ class ReferenceFrames:
         self._times = array("d", [0.0])
         self._signatures = bytearray()
         self._kept: OrderedDict[int, Picture] = OrderedDict()
+        self._room = _FEWEST_PICTURES
         #: One reader gives pictures. The other runs ahead for signatures, and so never makes the first go back.
         self._reader, self._next = self._read(), 0
         self._scanner = self._read()
@@ -55,6 +56,18 @@ class ReferenceFrames:
                     self._signatures += signature(frame.picture.y).tobytes()
             yield frame.picture
         self.length = self.known
+
+    def at_hand(self, index: int) -> list[int]:
+        """The frames around one that can be had without reading the footage again."""
+        reach = self._room // 3
+        self.picture(index)
+        if self.in_pass(index) < self._next:
+            self.picture(
+                index + reach if self.length is None else min(self.in_pass(index) + reach, self.length - 1)
+            )
+        return [
+            one for one in range(max(index - reach, 0), index + reach + 1) if self.in_pass(one) in self._kept
+        ]
 
     def in_pass(self, index: int) -> int:
         return index if self.length is None else index % self.length
@@ -77,8 +90,10 @@ class ReferenceFrames:
     def _keep(self, index: int, picture: Picture) -> None:
         self._kept[index] = picture
         self._kept.move_to_end(index)
-        room = _MOST_BYTES // sum(plane.size for plane in picture)
-        if len(self._kept) > min(max(room, _FEWEST_PICTURES), _MOST_PICTURES):
+        self._room = min(
+            max(_MOST_BYTES // sum(plane.size for plane in picture), _FEWEST_PICTURES), _MOST_PICTURES
+        )
+        if len(self._kept) > self._room:
             self._kept.popitem(last=False)
 
     def time_of(self, index: int) -> float:

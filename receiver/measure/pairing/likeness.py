@@ -10,9 +10,9 @@ from receiver.measure.quality import block_errors
 from shared.video.frames import MACROBLOCK
 from shared.video.picture import Plane
 
-#: A signature is the luma reduced to this many rows and columns, each cell the mean of 4x4 samples.
+#: A signature is the luma reduced to this many rows and columns, each cell the mean of 8x8 samples.
 SIGNATURE_SHAPE = (12, 16)
-_POINTS = 4
+_POINTS = 8
 #: A flag for each whole macroblock, indexed [row, column].
 BlockMask = NDArray[np.bool_]
 #: Added to a block's mean squared error, so that equal pictures have a finite distance.
@@ -31,13 +31,15 @@ def _places(length: int, count: int) -> NDArray[np.intp]:
 def signature(luma: Plane) -> Plane:
     (height, width), (rows, columns) = luma.shape, SIGNATURE_SHAPE
     samples = luma[_places(height, rows * _POINTS)][:, _places(width, columns * _POINTS)]
-    sums = samples.reshape(rows, _POINTS, columns, _POINTS).sum(axis=(1, 3))
+    sums = (
+        samples.reshape(rows, _POINTS, -1).sum(axis=1, dtype=np.uint16).reshape(rows, columns, -1).sum(axis=2)
+    )
     return np.asarray((sums + _POINTS**2 // 2) // _POINTS**2, np.uint8)
 
 
 def blocks_below(rows: int, luma: Plane) -> BlockMask:
     mask = np.ones((luma.shape[0] // MACROBLOCK, luma.shape[1] // MACROBLOCK), bool)
-    mask[: rows // MACROBLOCK] = False
+    mask[: math.ceil(rows / MACROBLOCK)] = False
     return mask
 
 
@@ -45,11 +47,24 @@ def _edges(cells: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.concatenate([np.diff(cells, axis=0).ravel(), np.diff(cells, axis=1).ravel()])
 
 
+def signatures_resemble(first: Plane, second: Plane, cells: NDArray[np.bool_] | bool = True) -> bool:
+    """Whether they are of the same scene at about the same moment, however coarsely either was coded."""
+    ours, theirs = (np.where(cells, one, np.nan) for one in (first, second))
+    our_edges, their_edges = _edges(ours), _edges(theirs)
+    allowed = _MOST_EDGE_DIFFERENCE * np.nansum(np.abs(our_edges) + np.abs(their_edges) + _FAINT_EDGE)
+    is_alike = np.nansum(np.abs(our_edges - their_edges)) <= allowed
+    return bool(is_alike and np.nanmean(np.abs(ours - theirs)) < _MOST_LEVEL_DIFFERENCE)
+
+
 class Query:
     """A shown picture, of which only the blocks in `mask` are compared."""
 
     def __init__(self, luma: Plane, mask: BlockMask) -> None:
         self.luma, self._mask = luma, mask
+
+    def of(self, luma: Plane) -> "Query":
+        """Another picture, with the same mask."""
+        return Query(luma, self._mask)
 
     def distance(self, frame: Plane) -> float:
         """The mean of the blocks' RMS errors, in dB.
@@ -66,7 +81,7 @@ class Query:
     @cached_property
     def _cells(self) -> NDArray[np.bool_]:
         """The cells of the signature that lie wholly in the mask, or else those that do most."""
-        if not self._mask.size:
+        if self._mask.all():
             return np.ones(SIGNATURE_SHAPE, bool)
         rows, columns = (
             np.minimum(_places(length, cells * _POINTS) // MACROBLOCK, blocks - 1)
@@ -83,11 +98,4 @@ class Query:
         return np.asarray((np.maximum(ours, theirs) - np.minimum(ours, theirs)).mean(axis=-1))
 
     def resembles(self, other: Plane) -> bool:
-        """Whether a signature is of the same scene at about the same moment, however coarsely either was coded."""
-        ours, theirs = (_edges(np.where(self._cells, one, np.nan)) for one in (self._signature, other))
-        known = ~np.isnan(ours)
-        ours, theirs = ours[known], theirs[known]
-        allowed = _MOST_EDGE_DIFFERENCE * (np.abs(ours) + np.abs(theirs) + _FAINT_EDGE).sum()
-        return bool(
-            np.abs(ours - theirs).sum() <= allowed and self.rough_distances(other) < _MOST_LEVEL_DIFFERENCE
-        )
+        return signatures_resemble(self._signature, other, self._cells)

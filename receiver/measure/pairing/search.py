@@ -10,6 +10,8 @@ from receiver.measure.pairing.likeness import Query
 
 #: How much more of the reference is read each time that a picture is not found in it.
 SCAN_SECONDS = 20
+#: How far to either side a picture is looked for as a routine, where it matches well enough already.
+NEARBY_FRAMES = 600
 #: Frames that a search may move from where it began, and that a loop's last and first frames may be missed by.
 _REACH = 8
 #: Frames of the signatures compared at once, to bound the memory.
@@ -46,10 +48,16 @@ class Search:
         """The best match that is reached by steps to a better neighbour."""
         best = start
         for _ in range(_REACH):
-            here, best = best, self.best_of((best, best + 1, best - 1))
+            here, best = best, self.best_of((best, best + 1, best - 1, best + 2))
             if best == here:
                 break
         return best
+
+    def around(self, start: int) -> int:
+        """As `near`, but also from the frame at hand whose signature is nearest, since steps can stop short."""
+        indices = self.frames.at_hand(start)
+        rough = self.query.rough_distances(np.stack([self.frames.signature(index) for index in indices]))
+        return self.best_of((self.near(start), self.near(indices[rough.argmin()])))
 
     def anywhere(self, *, is_patient: bool) -> int:
         """The best match in the reference's first seconds, or with patience as far on as it takes to be sure."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from receiver.measure.pairing.clues import Clues
 from receiver.measure.pairing.likeness import Query, blocks_below
-from receiver.measure.pairing.search import SCAN_SECONDS, Search
+from receiver.measure.pairing.search import NEARBY_FRAMES, SCAN_SECONDS, Search
 from receiver.measure.pairing.stamps import StampPairing
 from receiver.measure.pairing.variants import Variants
 from receiver.playout.screen import FrameState, Shown
@@ -24,13 +24,13 @@ _MARGIN, _MARGIN_BACK, _MARGIN_DAMAGED = 0.25, 1.5, 2.0
 _USUAL_VARIATION = 2.0
 #: Frames by which a lost picture may leave later ones behind, where B pictures lie between the references.
 _LAG_PER_LOSS = 8
+_MOST_B_PICTURES = 4
 #: With less of the picture sound, all of it is compared.
 _LEAST_SOUND_SHARE = 0.2
 #: The times are doubted once content has overruled them twice within this many sound pictures.
 _DOUBT_SPAN = 90
 #: A search far from the frame due is made this often, and less and less often while it keeps failing.
 _SEARCH_INTERVAL = 30
-_ROUTINE_REACH = 600
 #: Seconds over which the speed is measured, and the deviation from 1 that is only rounding.
 _SPEED_SPAN, _SPEED_TOLERANCE = 0.3, 0.04
 #: Of a frame's duration. A repeated picture is overdue this much before the next frame starts.
@@ -55,7 +55,7 @@ class Tracker:
     def __init__(self, *, is_counted: bool) -> None:
         """A stream that `is_counted` is a file. Its times count frames, and it likely starts with the reference."""
         self._is_counted = is_counted
-        self._stamps = StampPairing()
+        self._stamps = StampPairing(is_patient=is_counted)
         #: The picture from which times are counted, the latest new one, and where the speed is measured from.
         self._anchor = self._latest = self._span_start = _Anchor(0, 0.0)
         self._is_located = False
@@ -65,6 +65,8 @@ class Tracker:
         self._speeds = deque([1.0, 1.0], maxlen=7)
         self._distances: deque[float] = deque(maxlen=15)
         self._overruled: deque[bool] = deque(maxlen=_DOUBT_SPAN)
+        #: For each recent picture that was found behind its time: its number, the anchor and the doubts until then.
+        self._before_lag: deque[tuple[int, _Anchor, int]] = deque(maxlen=_MOST_B_PICTURES)
         #: Picture numbers: of the last far search, and how many more must pass before the next.
         self._searched, self._search_pause = 0, 0
 
@@ -72,6 +74,8 @@ class Tracker:
         """None until the stream has been found in the reference."""
         self._variants = variants
         time = shown.media_time if shown.frame is None else float(shown.frame)
+        if clues.damaged and self._is_located:
+            self._revoke_recent_lag(clues.number)
         due = self._due(time) if self._is_located or self._is_counted else 0
         if shown.decoded is None or shown.state is FrameState.LOST:
             if not self._is_located:
@@ -92,6 +96,16 @@ class Tracker:
             if not self._is_located:
                 return Place(due, None) if self._is_counted and not self._is_foreign else None
         return self._follow(query, clues, due, time, share if is_masked else 0.0, shown.decoded.intra)
+
+    def _revoke_recent_lag(self, number: int) -> None:
+        """B pictures look sound, and behind, before the damage is known in the picture that they predict from."""
+        recent = [
+            (anchor, count) for at, anchor, count in self._before_lag if number - at <= _MOST_B_PICTURES
+        ]
+        self._before_lag.clear()
+        if recent:
+            self._anchor = recent[0][0]
+            self._overruled = deque([True] * recent[0][1], maxlen=_DOUBT_SPAN)
 
     def _find(self, query: Query, clues: Clues, due: int, time: float, share: float) -> bool:
         if not share and clues.number + 1 < _WAIT_FOR_INTRA:
@@ -122,6 +136,8 @@ class Tracker:
     ) -> Place:
         search, latest = Search(self._variants.frames, query), self._latest.frame
         best = search.near(search.best_of((due, latest + 1, latest)))
+        if is_intra or self._doubts_times or not self._is_usual(search.distance(best)):
+            best = search.around(best)
         best = self._look_further(search, clues, best, due, is_intra and share > 0)
         if best != due and not self._is_convincing(search, clues, best, due, share, is_intra):
             best = due
@@ -129,6 +145,8 @@ class Tracker:
             is_usual = self._is_usual(search.distance(best))
             if not is_usual and not search.resembles(best):
                 return Place(due, None)
+            if best < due and not is_intra and not self._doubts_times:
+                self._before_lag.append((clues.number, self._anchor, sum(self._overruled)))
             self._distances.append(search.distance(best))
             self._overruled.append(best != due and is_usual)
         if share:
@@ -141,11 +159,15 @@ class Tracker:
         if not is_intra and since <= (self._search_pause if is_poor else _SEARCH_INTERVAL):
             return best
         is_lost = is_poor and not search.resembles(best)
-        if is_poor and (is_lost or search.frames.known < search.frames.in_pass(due) + _ROUTINE_REACH):
+        if is_poor and (is_lost or search.frames.known < search.frames.in_pass(due) + NEARBY_FRAMES):
             search.frames.scan(SCAN_SECONDS)
-        found = search.elsewhere(best, due, None if is_poor else _ROUTINE_REACH)
+        found = search.elsewhere(best, due, None if is_poor else NEARBY_FRAMES)
         self._note_search(clues, has_found=found is not None or not is_poor)
         return best if found is None else found
+
+    @property
+    def _doubts_times(self) -> bool:
+        return sum(self._overruled) >= 2
 
     def _is_usual(self, distance: float) -> bool:
         return bool(self._distances) and distance < statistics.median(self._distances) + _USUAL_VARIATION
@@ -156,9 +178,9 @@ class Tracker:
         gain = search.distance(due) - search.distance(best)
         if gain < _MARGIN or not search.resembles(best):
             return False
-        if is_intra and share:
+        doubts_times, is_usual = self._doubts_times, self._is_usual(search.distance(best))
+        if is_intra and share and is_usual and (share == 1 or best > due or gain > _MARGIN_BACK):
             return True
-        doubts_times, is_usual = sum(self._overruled) >= 2, self._is_usual(search.distance(best))
         if share == 1:
             # A B picture is shown before the damage is known in the picture that it predicts from.
             is_clear = gain > _MARGIN_BACK

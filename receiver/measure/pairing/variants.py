@@ -27,13 +27,13 @@ _RANGE_TABLES = {
 
 class _OtherRange:
     def __init__(self, footage: Footage, to_full: bool) -> None:
-        self._footage, self._to_full = footage, to_full
+        self.footage, self.to_full = footage, to_full
 
     def timed_pictures(self, *, loop: bool = False) -> Iterator[TimedPicture]:
         scaler = None
-        for frame in self._footage.timed_pictures(loop=loop):
-            scaler = scaler or Scaler(Size(frame.picture.width, frame.picture.height), Colour(self._to_full))
-            yield frame._replace(picture=scaler.scale(frame.picture, Colour(not self._to_full)))
+        for frame in self.footage.timed_pictures(loop=loop):
+            scaler = scaler or Scaler(Size(frame.picture.width, frame.picture.height), Colour(self.to_full))
+            yield frame._replace(picture=scaler.scale(frame.picture, Colour(not self.to_full)))
 
     def variants(self, colour: Colour) -> Sequence[Footage]:
         return [self]
@@ -45,10 +45,20 @@ class Variants:
         self._candidates = [ReferenceFrames(footage) for footage in footages]
         self._tries = 0
         self._knows_range = False
+        self._footages = footages
 
     @property
     def frames(self) -> ReferenceFrames:
         return self._candidates[0]
+
+    def chosen_of(self, footages: Sequence[Footage]) -> ReferenceFrames:
+        """The chosen form, among the same forms at another size."""
+        chosen = self.frames.footage
+        if isinstance(chosen, _OtherRange):
+            return ReferenceFrames(
+                _OtherRange(footages[self._footages.index(chosen.footage)], chosen.to_full)
+            )
+        return ReferenceFrames(footages[self._footages.index(chosen)])
 
     def find(self, query: Query, *, is_patient: bool) -> int | None:
         """Where a picture is, with nothing known of its place."""
@@ -63,7 +73,7 @@ class Variants:
                 )
         return None
 
-    def first_resembling(self, query: Query, index: int) -> bool:
+    def narrow_if_like(self, query: Query, index: int) -> bool:
         """Whether the picture may be this frame in any form. If so, the forms are narrowed by it."""
         if not any(Search(frames, query).resembles(index) for frames in self._candidates):
             return False

@@ -151,6 +151,9 @@ class LiveCopiedSource(IngestSource):
                         place(one, None)
             if not self.reordered and track.decoder.has_b_frames:
                 break
+            # A connection's last packets may hold no picture, as when a break leaves only a delimiter.
+            while not taken and waiting and waiting[-1].picture is None:
+                waiting.pop()
             while waiting and (waiting[0].picture or not taken or len(waiting) >= MAX_DECODER_DELAY):
                 if waiting[0].picture is None:
                     place(waiting[0], None)

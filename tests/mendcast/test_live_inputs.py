@@ -14,13 +14,17 @@ import aiohttp
 import pytest
 
 import mendcast as api
+from mendcast.api import simulate_source
+from mendcast.chain_settings import ChainSettings
 from mendcast.demo.ports import free_ports
 from mendcast.experiments.compare.experiment import ComparisonRequest, comparison
 from mendcast.experiments.runs.footage import footage, footage_to_send
 from mendcast.experiments.sweeps.plan import list_axis
+from sender.feed import open_for_sending
 from sender.settings import CodingSettings
 from shared.errors import MendcastError
 from shared.io.passwords import PASSWORD
+from shared.notices import gathering
 from tests.cameras import QuietFiles, RtspCamera, web_server
 from tests.clips import played, write_clip
 from tests.live import (
@@ -135,15 +139,21 @@ def test_without_loss_a_copied_camera_is_shown_exactly(codec):
     ("codec", "ending"), [("h265", None), ("h264 with B pictures", "B pictures"), ("jpeg", "mjpeg")]
 )
 def test_a_copied_camera_that_comes_back_changed_goes_on_or_says_why_not(codec, ending):
-    def restart(score):
+    def watch(score):
         if score.frame == 3:
             camera.stop()
             camera.start(codec)
+        if score.time > score.frame / 30 + 0.4:
+            after_the_break.append(score)
+        if len(after_the_break) == 10:
+            source.close()
 
-    with RtspCamera().start() as camera:
-        seen = api.simulate(camera.url, codec="copy", frames=60, on_frame=restart).summary
+    chain, after_the_break = ChainSettings.parse({"codec": "copy"}), []
+    with RtspCamera().start() as camera, gathering():
+        source = open_for_sending(camera.url, chain.sender)
+        seen = simulate_source(camera.url, source, chain, None, None, None, watch).summary
     assert (seen["scored"], seen["psnr_y"], seen["source"]["reconnects"]) == (seen["frames"], 100, 1)
-    assert f"now sends {ending}" in " ".join(seen["notices"]) if ending else seen["frames"] == 60
+    assert f"now sends {ending}" in " ".join(seen["notices"]) if ending else len(after_the_break) >= 10
 
 
 def test_a_camera_is_encoded_sent_for_a_duration_and_described(tmp_path, monkeypatch):

@@ -256,8 +256,10 @@ def test_udp_is_joined_midway_and_listens_only_where_it_is_told(tmp_path):
 
 
 @pytest.mark.parametrize("b_pictures", [0, 2])
-def test_a_picture_that_a_break_cuts_short_is_not_charged_to_the_channel(tmp_path, b_pictures):
-    write_clip(path := tmp_path / "a.264", bf=b_pictures, slices=2)
+@pytest.mark.parametrize("slices", [1, 2])
+def test_a_picture_that_a_break_cuts_short_is_not_charged_to_the_channel(tmp_path, b_pictures, slices):
+    """Its last slice is missing. Of a picture with one slice, that leaves only the delimiter."""
+    write_clip(path := tmp_path / "a.264", bf=b_pictures, slices=slices, aud=1)
     data = path.read_bytes()
     with socket.create_server(("127.0.0.1", 0)) as server:
 

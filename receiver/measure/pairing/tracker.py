@@ -35,6 +35,8 @@ _SEARCH_INTERVAL = 30
 _SPEED_SPAN, _SPEED_TOLERANCE = 0.3, 0.04
 #: Of a frame's duration. A repeated picture is overdue this much before the next frame starts.
 _TIME_TOLERANCE = 0.1
+#: Of a frame's duration. A time this near to a frame's start may be meant for it.
+_MOST_ROUNDING = 0.8
 
 
 class Place(NamedTuple):
@@ -139,7 +141,11 @@ class Tracker:
         if is_intra or self._doubts_times or not self._is_usual(search.distance(best)):
             best = search.around(best)
         best = self._look_further(search, clues, best, due, is_intra and share > 0)
-        if best != due and not self._is_convincing(search, clues, best, due, share, is_intra):
+        if not (
+            best == due
+            or self._is_other_rounding(search, best, due, time)
+            or self._is_convincing(search, clues, best, due, share, is_intra)
+        ):
             best = due
         if share == 1:
             is_usual = self._is_usual(search.distance(best))
@@ -171,6 +177,15 @@ class Tracker:
 
     def _is_usual(self, distance: float) -> bool:
         return bool(self._distances) and distance < statistics.median(self._distances) + _USUAL_VARIATION
+
+    def _is_other_rounding(self, search: Search, best: int, due: int, time: float) -> bool:
+        """Timestamps that follow a wall clock fall between frames, and then allow either."""
+        start, end = self._position(best), self._position(best + 1)
+        return (
+            abs(self._position_at(time) - start) < _MOST_ROUNDING * (end - start)
+            and search.distance(best) < search.distance(due) - _MARGIN
+            and self._is_usual(search.distance(best))
+        )
 
     def _is_convincing(
         self, search: Search, clues: Clues, best: int, due: int, share: float, is_intra: bool
@@ -220,8 +235,11 @@ class Tracker:
     def _position(self, index: int) -> float:
         return float(index) if self._is_counted else self._variants.frames.time_of(index)
 
+    def _position_at(self, time: float) -> float:
+        return self._position(self._anchor.frame) + (time - self._anchor.time) * self._speed
+
     def _due(self, time: float) -> int:
-        position = self._position(self._anchor.frame) + (time - self._anchor.time) * self._speed
+        position = self._position_at(time)
         return max(round(position), 0) if self._is_counted else self._variants.frames.nearest(position)
 
     def _due_while_frozen(self, time: float) -> int:

@@ -242,7 +242,9 @@ def test_another_tools_bar_code_does_not_mislead_and_can_be_left_out(score):
     for number, picture in enumerate(of(frames)):
         recorded.append(picture.copy())
         recorded[-1].y[:10] = np.repeat(np.random.default_rng(number).choice([0, 255], 22), 8)
-    assert score(recorded)["skipped"] == frames[-1] - frames[0] + 1 - len(set(frames))
+    summary = score(recorded)
+    assert summary["skipped"] == frames[-1] - frames[0] + 1 - len(set(frames))
+    assert told(summary, "--stamp-rows 16")
     assert score(recorded, stamp_rows=10)["psnr_y_paired"] == 100
     with pytest.raises(mendcast.UsageError, match="too many"):
         score(recorded, stamp_rows=140)

@@ -63,6 +63,11 @@ def test_timestamps_that_follow_a_wall_clock_and_skipped_frames():
     assert (found, summary["skipped"], notices_so_far()) == (frames, 5, [])
 
 
+def test_timestamps_that_slip_by_half_a_frame_after_a_harmless_loss():
+    times = [(frame + 0.55 * (frame >= 20)) / 30 for frame in range(40)]
+    assert follow(stream(showing(range(40)), times=times, lost_rows={5: np.s_[:]}))[0] == list(range(40))
+
+
 @pytest.mark.parametrize("claimed", [10, 25, 60])
 def test_a_wrong_rate_is_learnt_and_places_the_pictures_that_are_lost(claimed):
     shown = stream(
@@ -147,6 +152,14 @@ def test_other_pictures_on_the_way_are_scored_against_the_frames_that_were_due()
     found, summary = follow(stream(showing(range(20)) + other_footage(5) + showing(range(25, 40))))
     assert (found, summary["unpaired"]) == (list(range(40)), 5)
     assert "resemble no frame" in notices_so_far()[0]
+
+
+def test_another_tools_bar_code_is_pointed_out():
+    pictures = [picture.copy() for picture in source()[:12]]
+    for picture in pictures:
+        picture.y[:16] = 0
+    assert follow(stream(pictures))[0] == list(range(12))
+    assert "--stamp-rows 16" in notices_so_far()[0]
 
 
 def test_decode_pairs_a_file_by_content(tmp_path):

@@ -117,7 +117,7 @@ def test_a_capture_of_it_decodes_to_the_same_pictures(codec, tmp_path):
 def test_it_is_encoded_into_a_file(name, codec, expected, tmp_path):
     mendcast.encode("scene", tmp_path / name, size="qcif", frames=8, **({"codec": codec} if codec else {}))
     with av.open(tmp_path / name) as container:
-        assert container.streams.video[0].codec.canonical_name == expected
+        assert container.streams.video[0].codec_context.codec.canonical_name == expected
         assert len(list(container.decode(video=0))) == 8
     assert mendcast.decode(tmp_path / name, reference="scene").psnr_y > 28
 

@@ -12,6 +12,9 @@ from receiver.measure.quality import psnr, ssim
 from shared.video.picture import GREY, Picture
 from shared.video.stamp import stamp_rows
 
+#: A plot of latency bridges gaps of up to twice this many frames.
+_BRIDGED = 2
+
 
 def _freezes(call: CallRecord, measured: range) -> dict[str, float]:
     """Of the gaps that end in the measured time, and of one that spans its end."""
@@ -40,8 +43,7 @@ def score_call(call: CallRecord, source: Sequence[Picture], measured: range) -> 
             psnrs.append(psnr(screen[top:], source[frame].y[top:]))
             ssims.append(ssim(screen[top:], source[frame].y[top:]))
     timed = {one.frame: 1000 * one.latency for one in call.displayed if one.latency is not None}
-    latencies = [timed.get(frame) for frame in measured]
-    known = [latency for latency in latencies if latency is not None]
+    known = [timed[frame] for frame in measured if frame in timed]
     figures = {
         "psnr_y": fmean(psnrs),
         "ssim_y": fmean(ssims),
@@ -54,6 +56,16 @@ def score_call(call: CallRecord, source: Sequence[Picture], measured: range) -> 
             for percent in (50, 99)
         },
     }
-    return Outcome(
-        figures, {"time": [frame / FPS for frame in measured], "psnr_y": psnrs, "latency_ms": latencies}
-    )
+    # A line needs two points in a row, so a call at half its frame rate would be drawn as nothing at all.
+    drawn = [
+        frame
+        for frame in measured
+        if frame in timed or not any(frame + step in timed for step in range(-_BRIDGED, _BRIDGED + 1))
+    ]
+    series: dict[str, Sequence[float | None]] = {
+        "time": [frame / FPS for frame in measured],
+        "psnr_y": psnrs,
+        "latency_time": [frame / FPS for frame in drawn],
+        "latency_ms": [timed.get(frame) for frame in drawn],
+    }
+    return Outcome(figures, series)

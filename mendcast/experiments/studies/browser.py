@@ -126,8 +126,11 @@ def _report(results: Results) -> Iterator[Block]:
     yield from map(Note, _NOT_COMPARABLE)
     yield Heading("When the capacity falls")
     caption = f"The first trial. The link has {_WIDE}, and {_NARROW} from 30 to 70 % of the call."
-    for series, title in (("latency_ms", "Latency"), ("psnr_y", "PSNR")):
-        yield timeline(title, results.where(channel=_STEP), series, lines="system", caption=caption)
+    step = results.where(channel=_STEP)
+    yield timeline(
+        "Latency", step, "latency_ms", lines="system", x="latency_time", x_name="Time (s)", caption=caption
+    )
+    yield timeline("PSNR", step, "psnr_y", lines="system")
 
 
 STUDY = Study(

@@ -38,6 +38,11 @@ def test_only_freezes_in_the_measured_time_count_and_one_that_never_ends_does(so
     assert score_call(call(source, missing), source, MEASURED).figures["freezes"] == freezes
 
 
+def test_the_latency_plot_bridges_a_halved_frame_rate_and_not_a_freeze(source):
+    assert None not in score_call(call(source, range(31, 70, 2)), source, MEASURED).series["latency_ms"]
+    assert None in score_call(call(source, range(40, 49)), source, MEASURED).series["latency_ms"]
+
+
 def test_each_way_of_bypassing_the_channel_is_found(source):
     honest, offered = call(source), Traffic(104, 14)
     check_not_bypassed("It", honest, offered, 0.05)

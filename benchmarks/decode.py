@@ -1,7 +1,8 @@
 """The whole `decode` command beside `ffmpeg -threads 1`: `python -m benchmarks.decode [CLIP]`.
 
 Both write every picture to a Y4M file, or else to nowhere. Start-up is set aside: our command runs in this process,
-which has run it before, and FFmpeg's time for a single picture is taken off its time for all.
+which has run it before, and each side's time for a file's first picture is taken off its time for all. Nothing is
+taken off our time for a capture, since that is read through once before its first picture.
 """
 
 import contextlib
@@ -14,6 +15,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from operator import sub
 from pathlib import Path
 from typing import NamedTuple
 
@@ -54,6 +56,7 @@ def race(case: DecodeInput, output: Path | None) -> tuple[Seconds, Seconds]:
     """Our time and FFmpeg's, each the best of several runs taken in turns."""
     contestants = (
         lambda: _mendcast(case.ours, output),
+        lambda: _mendcast(case.ours, output, "--frames", "1") if case.ours == case.theirs else None,
         lambda: _ffmpeg(case.theirs, output),
         lambda: _ffmpeg(case.theirs, output, "-frames:v", "1"),
     )
@@ -62,9 +65,9 @@ def race(case: DecodeInput, output: Path | None) -> tuple[Seconds, Seconds]:
         for times, work in zip(runs, contestants, strict=True):
             times.append(_timed(work))
             if output:
-                output.unlink()
-    ours, theirs, start_up = (Seconds(*map(min, zip(*times, strict=True))) for times in runs)
-    return ours, Seconds(theirs.cpu - start_up.cpu, theirs.wall - start_up.wall)
+                output.unlink(missing_ok=True)
+    ours, our_start, theirs, their_start = (Seconds(*map(min, zip(*times, strict=True))) for times in runs)
+    return Seconds(*map(sub, ours, our_start)), Seconds(*map(sub, theirs, their_start))
 
 
 def main(clip: str = "scene") -> None:

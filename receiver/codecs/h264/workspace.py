@@ -26,7 +26,7 @@ from shared.video.picture import Picture
 
 #: A picture with this many macroblocks is decoded in bands, so that two threads can work on it. For a smaller one,
 #: waking the second takes about as long as it saves.
-_LARGE_PICTURE, _BANDS = 1500, 8
+_LARGE_PICTURE, _BANDS = 1500, 6
 #: Deblocking a row changes up to three lines of the row above.
 _UNFINISHED_LINES = 4
 

@@ -33,7 +33,7 @@ class _Footage(NamedTuple):
     repeats: int
 
 
-_CIF, _720P, _1080P = _Footage("352x288", 300, 6), _Footage("1280x720", 60, 6), _Footage("1920x1080", 40, 5)
+_CIF, _720P, _1080P = _Footage("352x288", 300, 4), _Footage("1280x720", 60, 4), _Footage("1920x1080", 40, 4)
 
 
 def _run_ffmpeg(*arguments: object) -> None:

@@ -96,7 +96,11 @@ def _reaction(row: Row) -> Row:
     """How long after each change of capacity the stream was well again."""
     halved = int(row.labels["halved"])
     in_time = [latency is not None and latency < _DEADLINE_MS - 0.01 for latency in row.series["latency_ms"]]
-    rates = [rate or 0.0 for rate in row.series["wire_kbps"]]
+    # A frame has no rate if it was sent before the previous one was shown. That one's rate is the mean of both.
+    rates, last = [], 0.0
+    for rate in row.series["wire_kbps"]:
+        last = last if rate is None else rate
+        rates.append(last)
 
     def first_second(frames: range, holds: Callable[[slice], bool]) -> float | None:
         found = next((frame for frame in frames if holds(slice(frame, frame + _FPS))), None)

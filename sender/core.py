@@ -171,6 +171,7 @@ class Sender:
         parts, malformed = rtcp.parse_compound(datagram)
         self._ignored_rtcp += malformed
         playout = next((part for part in parts if isinstance(part, rtcp.PlayoutReport)), None)
+        repair = next((part for part in parts if isinstance(part, rtcp.RepairReport)), None)
         is_foreign = playout is None and not rtcp.is_from_mendcast(parts)
         for part in parts:
             if isinstance(part, RtcpRrPacket | RtcpSrPacket):
@@ -178,7 +179,7 @@ class Sender:
                     self._ignored_rtcp += block.ssrc not in self._reports.ssrcs
                     if block.ssrc == self._numbering.origin.ssrc:
                         self._reports.on_block(block, now)
-                        self._protector.on_report(block, playout, now, is_foreign=is_foreign)
+                        self._protector.on_report(block, playout, now, is_foreign=is_foreign, repair=repair)
             elif isinstance(part, rtcp.ReferenceTime):
                 self._reports.on_reference_time(part, now)
             elif isinstance(part, RtcpRtpfbPacket | RtcpPsfbPacket):
@@ -234,7 +235,8 @@ class Sender:
         flags = self._protector.flags | (StreamFlags.PARITY if parities else StreamFlags.NONE)
         time = self._time if picture.time is None else picture.time
         packets = self._numbering.number(picture, time, self._captured, now, flags, self._description_to_send)
-        self._send(packets + self._protector.protect(packets, parities, intra, now), picture.coded.size, now)
+        added = self._protector.protect(packets, parities, intra, self._payload_limit, now)
+        self._send(packets + added, picture.coded.size, now)
 
     def _send(self, packets: list[Packet], coded_bytes: int, now: float) -> None:
         """Queue packets, and charge rate control for the headers and repair packets beyond `coded_bytes`."""

@@ -11,8 +11,8 @@ from shared.rtp.numbers import unwrap
 _log = logging.getLogger("mendcast.protection")
 #: The loss rate is a moving average over about this many packets.
 _LOSS_WINDOW = 200
-#: The first estimate, `--expected-loss` or zero, weighs as much as this many packets.
-_PRIOR_WEIGHT = 30
+#: The first estimate weighs as much as this many packets: if it is `--expected-loss`, and if it is just zero.
+_PRIOR_WEIGHT, _GUESS_WEIGHT = 30, 10
 #: Seconds without a report after which there is taken to be no return path: at the start, and later.
 _FIRST_REPORT_TIMEOUT, _REPORT_TIMEOUT = 1.5, 6.0
 #: Stock receivers report every 5 s or so, and RFC 3550 section 6.3.5 gives them five such intervals.
@@ -44,9 +44,11 @@ class PathEstimate:
         self.capacity: int | None = None
         #: The reports come from another receiver than ours.
         self.is_foreign = False
+        #: What the latest report said of the repair packets that the receiver can use, if it said anything.
+        self.repair: rtcp.RepairReport | None = None
         self._last_seemed_foreign = True
         self._reported_capacity: int | None = None
-        self._weight = 0 if expected_loss is None else _PRIOR_WEIGHT
+        self._weight = _GUESS_WEIGHT if expected_loss is None else _PRIOR_WEIGHT
         self._started: float | None = None
         #: By sequence number: the bytes on the wire up to and including that packet.
         self._sent_up_to: dict[int, int] = {}
@@ -103,6 +105,9 @@ class PathEstimate:
         # Congestion loss calls for a lower rate. Counting it would add FEC, and so more congestion.
         if previous is not None and not congested:
             self._note_loss(block.packets_lost - previous.lost, highest - previous.highest)
+        elif previous is None and len(self._sent_up_to) <= _LOSS_WINDOW:
+            # Later than this, a first report is from a receiver that has not listened from the start.
+            self._note_loss(block.packets_lost, highest + 1 - min(self._sent_up_to))
         self._deliveries.append(_Delivery(now, highest, block.packets_lost, self._sent_up_to[highest]))
         while len(self._deliveries) > 2 and (
             now - self._deliveries[1].time >= _DELIVERY_WINDOW or len(self._deliveries) > _PACKETS_KEPT
@@ -117,6 +122,6 @@ class PathEstimate:
 
     def _note_loss(self, lost: int, expected: int) -> None:
         if expected and abs(lost) <= max(expected, _PRIOR_WEIGHT):
-            self._weight = min(max(self._weight, _PRIOR_WEIGHT), _LOSS_WINDOW) + expected
+            self._weight = min(self._weight, _LOSS_WINDOW) + expected
             loss = self.loss or 0.0
             self.loss = min(max(loss + (lost - loss * expected) / self._weight, 0.0), 1.0)

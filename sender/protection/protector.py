@@ -18,7 +18,7 @@ from sender.protection.retransmitter import Retransmitter
 from sender.rtp.numbering import Origin
 from sender.settings import SenderSettings
 from shared.cores import milliseconds
-from shared.rtp import feedback, parity, retransmission, rfc4629, rtcp
+from shared.rtp import feedback, parity, retransmission, rfc4629, rtcp, window_parity
 from shared.rtp.frame_info import StreamFlags
 from shared.rtp.library import RtcpPsfbPacket, RtcpReceiverInfo, RtcpRtpfbPacket
 from shared.rtp.packet import Packet
@@ -47,6 +47,9 @@ class Protector:
         self._congestion = CongestionControl(bitrate, self._fps)
         self._retransmitter = Retransmitter(origin.sequence)
         self._refresher = Refresher()
+        self._window = window_parity.WindowEncoder()
+        #: The size of the latest I picture.
+        self._intra_bits = 0
         self._first_parity, self._parities_sent = origin.sequence, 0
         #: The bits in the leaky bucket, and the time at which that held.
         self._bucket = (0.0, 0.0)
@@ -121,7 +124,11 @@ class Protector:
         if self.mix.parity is None:
             return most - retransmission.OVERHEAD * self.mix.retransmit
         picture_bytes = int(float(f"{self.bitrate / self._fps / 8:.2g}"))
-        return payload_limit_for(self.mix.parity, picture_bytes, most - parity.OVERHEAD)
+        return payload_limit_for(self.mix.parity, picture_bytes, most - self._parity_overhead)
+
+    @property
+    def _parity_overhead(self) -> int:
+        return window_parity.OVERHEAD if self.mix.window > 1 else parity.OVERHEAD
 
     def arrange(self, picture: Packetized, most: int) -> tuple[list[bytes], int]:
         """The payloads to send, and the parity packets for each block of them."""
@@ -138,24 +145,31 @@ class Protector:
         # Parity is as long as the longest payload, so payloads of one size need less of it than whole GOBs.
         if may_recut:
             size = -(-picture.coded.size // _SIZE_STEP) * _SIZE_STEP
-            cut = even_cut_for(model, size, most - parity.OVERHEAD - rfc4629.HEADER_SIZE)
+            cut = even_cut_for(model, size, most - self._parity_overhead - rfc4629.HEADER_SIZE)
             if cut is not None and cut[1]:
                 return rfc4629.cut_evenly(payloads, cut[0]), cut[1]
         return payloads, parities_for(model, -(-len(payloads) // parity.block_count(len(payloads))))
 
-    def protect(self, packets: list[Packet], parities: int, intra: bool, now: float) -> list[Packet]:
+    def protect(
+        self, packets: list[Packet], parities: int, intra: bool, most: int, now: float
+    ) -> list[Packet]:
         """Keep a picture's packets for retransmission, and give the FEC packets to send after them."""
         if intra:
             self._refresher.note_intra(now)
+            self._intra_bits = 8 * sum(len(packet.payload) for packet in packets)
         if self.mix.retransmit:
             self._retransmitter.remember(packets, now)
-        added = (
-            parity.make_parity(packets, parities, self._first_parity + self._parities_sent)
-            if parities
-            else []
-        )
-        if added:
-            _log.debug("%d parity packets for a picture of %d packets", len(added), len(packets))
+        self._window.add(packets)
+        if not parities:
+            return []
+        sequence = self._first_parity + self._parities_sent
+        if self.mix.window > 1 and len(packets) <= parity.BLOCK_SIZE:
+            added = self._window.make_parity(
+                self.mix.window, parities, sequence, most - window_parity.OVERHEAD
+            )
+        else:
+            added = parity.make_parity(packets, parities, sequence)
+        _log.debug("%d parity packets for a picture of %d packets", len(added), len(packets))
         self._parities_sent += len(added)
         return added
 
@@ -166,8 +180,15 @@ class Protector:
             self._path.note_sent(packet.sequence, self.wire_bytes, now)
 
     def on_report(
-        self, block: RtcpReceiverInfo, playout: rtcp.PlayoutReport | None, now: float, *, is_foreign: bool
+        self,
+        block: RtcpReceiverInfo,
+        playout: rtcp.PlayoutReport | None,
+        now: float,
+        *,
+        is_foreign: bool,
+        repair: rtcp.RepairReport | None = None,
     ) -> None:
+        self._path.repair = repair
         is_automatic = self._settings.protect == "auto"
         round_trip = self._path.note_report(
             block, playout, now, is_foreign=is_foreign, congested=is_automatic and self._congestion.congested
@@ -181,8 +202,10 @@ class Protector:
         """The packets to send in answer. None if the message is not for this stream, or not one that we answer."""
         round_trip = self._path.round_trip or 0.0
         if isinstance(message, RtcpPsfbPacket):
+            # The receiver goes on asking while an I picture crosses the bottleneck, and needs no second one.
+            crossing = self._intra_bits / self._path.capacity if self._path.capacity else 0.0
             is_ours = self.mix.refresh and self._refresher.request(
-                message, self._ssrc, encoder, round_trip, now
+                message, self._ssrc, encoder, round_trip + crossing, now
             )
             if not is_ours:
                 _log.debug("payload-specific feedback (format %d) ignored", message.fmt)

@@ -7,6 +7,8 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from shared.rtp.numbers import UDP_IP_OVERHEAD
 from shared.rtp.packet import HEADER_SIZE
 from shared.rtp.parity import BLOCK_SIZE, MAX_PARITY
@@ -31,6 +33,8 @@ class FecModel(NamedTuple):
     #: The dB lost if FEC cannot restore a picture, summed over all the pictures that the error propagates to.
     failure_cost: float
     min_parities: int = 0
+    #: The pictures that a parity packet covers. Above 1, later pictures' parity can end the damage early.
+    window: int = 1
 
 
 def failure_chance(sources: int, parities: int, loss: float) -> float:
@@ -41,11 +45,28 @@ def failure_chance(sources: int, parities: int, loss: float) -> float:
     )
 
 
+@lru_cache(maxsize=4096)
+def damaged_share(sources: int, parities: int, loss: float, window: int) -> float:
+    """The chance that a picture's loss is still not restored, as a mean over the `window` pictures from it on.
+
+    Each picture's losses add to a shortfall of packets, and its parity takes from it. At zero, all is restored.
+    """
+    if window == 1 or not parities:
+        return failure_chance(sources, parities, loss)
+    total, loss = sources + parities, min(loss * _BURST_MARGIN, 1.0)
+    losses = [math.comb(total, lost) * loss**lost * (1 - loss) ** (total - lost) for lost in range(total + 1)]
+    shortfall, damaged = np.ones(1), 0.0
+    for _ in range(window):
+        shortfall = np.concatenate([[0.0], np.convolve(shortfall, losses)[parities + 1 :]])
+        damaged += float(shortfall.sum())
+    return damaged / window
+
+
 def _cost(model: FecModel, sources: int, parities: int, useful: float, limit: int) -> float:
     """Expected dB lost for a picture of `useful` bytes, in `sources` payloads of up to `limit` bytes."""
     on_the_wire = useful + sources * _HEADERS + parities * (limit + _HEADERS)
-    return _DB_PER_HALVING * math.log2(on_the_wire / useful) + model.failure_cost * failure_chance(
-        sources, parities, model.loss
+    return _DB_PER_HALVING * math.log2(on_the_wire / useful) + model.failure_cost * damaged_share(
+        sources, parities, model.loss, model.window
     )
 
 

@@ -27,6 +27,12 @@ def parity_ssrc(media_ssrc: int) -> int:
     return (media_ssrc + 2) % (1 << 32)
 
 
+def first_protected(packet: Packet, payload_type: int, sequence: int) -> Packet:
+    """The header of the first packet of the picture that a parity packet follows, with no payload."""
+    ssrc, info = (packet.ssrc - 2) % (1 << 32), packet.info and packet.info._replace(packet=0)
+    return packet._replace(payload_type=payload_type, sequence=sequence, ssrc=ssrc, payload=b"", info=info)
+
+
 def block_count(packets: int) -> int:
     return -(-packets // BLOCK_SIZE)
 
@@ -69,10 +75,7 @@ class Parity(NamedTuple):
             or not number < parities <= MAX_PARITY
         ):
             return None
-        ssrc, info = (packet.ssrc - 2) % (1 << 32), packet.info._replace(packet=0)
-        first = packet._replace(
-            payload_type=payload_type, sequence=sequence, ssrc=ssrc, payload=b"", info=info
-        )
+        first = first_protected(packet, payload_type, sequence)
         return cls(first, block, number, parities, packet.payload[_HEADER.size :])
 
 

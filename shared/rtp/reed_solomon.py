@@ -9,29 +9,11 @@ from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-#: x^8 + x^4 + x^3 + x^2 + 1
-_FIELD_POLYNOMIAL = 0x11D
-#: The number of non-zero elements, and so the modulus of logarithms.
-_ORDER = 255
+from shared.rtp.galois import EXP, LOG, ORDER, TIMES
 
-
-def _powers_of_two() -> NDArray[np.uint8]:
-    powers = [1]
-    while len(powers) < _ORDER:
-        doubled = powers[-1] << 1
-        powers.append(doubled ^ _FIELD_POLYNOMIAL if doubled > 0xFF else doubled)
-    return np.array(powers, np.uint8)
-
-
-_EXP = _powers_of_two()
-#: Zero has no logarithm. Its entry is 0, which leaves it out of a product that is taken as a sum of logarithms.
-_LOG = np.concatenate([[0], np.argsort(_EXP)])
 #: Where each symbol's value is taken: 0, 1, 2, 4, 8 and so on.
-_POINTS = np.concatenate([[0], _EXP])
-#: By a factor's logarithm, the table with which `bytes.translate` multiplies a whole symbol by that factor.
-_TIMES = [b"\0" + _EXP[(log + _LOG[1:]) % _ORDER].tobytes() for log in range(_ORDER)]
+_POINTS = np.concatenate([[0], EXP])
 
 
 @lru_cache(maxsize=256)
@@ -42,10 +24,10 @@ def _weight_tables(known: tuple[int, ...], wanted: tuple[int, ...]) -> list[list
     In this field, subtraction is XOR.
     """
     points = _POINTS[list(known)]
-    to_wanted = _LOG[_POINTS[list(wanted), None] ^ points]
+    to_wanted = LOG[_POINTS[list(wanted), None] ^ points]
     numerators = to_wanted.sum(axis=1, keepdims=True) - to_wanted
-    denominators = _LOG[points[:, None] ^ points].sum(axis=1)
-    return [[_TIMES[log] for log in row] for row in ((numerators - denominators) % _ORDER).tolist()]
+    denominators = LOG[points[:, None] ^ points].sum(axis=1)
+    return [[TIMES[log] for log in row] for row in ((numerators - denominators) % ORDER).tolist()]
 
 
 def interpolate(known: Mapping[int, bytes], wanted: Iterable[int]) -> list[bytes]:

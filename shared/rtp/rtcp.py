@@ -14,7 +14,7 @@ _CNAME = 1
 _CNAME_PREFIX = b"mendcast-"
 _REFERENCE_TIME, _DLRR = 4, 5
 _OUR_NAME = b"MEND"
-_PROGRESS, _PLAYOUT = 1, 2
+_PROGRESS, _PLAYOUT, _REPAIR = 1, 2, 3
 _NTP_ERA_OFFSET = 2_208_988_800
 #: Seconds between regular reports, before they are randomised.
 _MIN_INTERVAL, _MAX_INTERVAL = 0.2, 5.0
@@ -121,6 +121,21 @@ class PlayoutReport:
         return pack_rtcp_packet(_APP, _PLAYOUT, struct.pack("!I4sII", self.ssrc, _OUR_NAME, *fields))
 
 
+@dataclass(frozen=True)
+class RepairReport:
+    """Our receiver's APP packet: which repair packets it can use."""
+
+    ssrc: int
+    #: The highest version of parity packets that it reads.
+    parity_version: int
+    #: Whether a packet that comes after its picture was shown still repairs the references.
+    heals: bool
+
+    def __bytes__(self) -> bytes:
+        fields = (self.ssrc, _OUR_NAME, self.parity_version, self.heals)
+        return pack_rtcp_packet(_APP, _REPAIR, struct.pack("!I4sBBxx", *fields))
+
+
 class Compound(NamedTuple):
     parts: list[object]
     #: Parts that were malformed or of a type that we do not use.
@@ -146,6 +161,9 @@ def _our_application_part(part: bytes) -> list[object]:
     if part[0] & 0x1F == _PLAYOUT:
         ssrc, deadline, capacity = struct.unpack("!4xI4xII", part)
         return [PlayoutReport(ssrc, deadline / 1000, capacity or None)]
+    if part[0] & 0x1F == _REPAIR:
+        ssrc, parity_version, flags = struct.unpack("!4xI4xBBxx", part)
+        return [RepairReport(ssrc, parity_version, bool(flags & 1))]
     return []
 
 

@@ -116,7 +116,8 @@ class JitterBuffer:
         if self._waiting:
             head = self._head()
             time, reason = self._release_time(head)
-            if now >= time:
+            # What its parity has restored of earlier pictures goes first, so that it predicts from them.
+            if now >= time and not (head.awaits_parity and self._amended):
                 _log.debug("picture %d released with %d packets: %s", head.key, len(head.payloads), reason)
                 return self._release(head)
         if self._amended:
@@ -159,11 +160,15 @@ class JitterBuffer:
 
     def _release_time(self, picture: PendingPicture) -> tuple[float, str]:
         """When, and why then."""
-        if picture.is_whole and not self._missing_before(picture):
+        is_complete = picture.is_whole and not self._missing_before(picture)
+        if is_complete and not (picture.awaits_parity and picture.overtaken is None):
             return -math.inf, "it is complete"
         if len(self._waiting) > _MAX_WAITING:
             return -math.inf, "the buffer is full"
         latest = picture.deadline - self.lead
+        if is_complete:
+            wait = max(self.delay_variation.max_wait, self.deadline * _LOSSY_TAIL_SHARE)
+            return min(latest, picture.heard + wait), "it is complete, and its parity has not come"
         if picture.unit.retransmits and picture.noticed + self.round_trip < latest:
             return latest, "no retransmission came by its deadline"
         last_news = max(picture.noticed, picture.heard)

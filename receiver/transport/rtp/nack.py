@@ -72,6 +72,9 @@ class NackList:
     def was_asked_for(self, sequence: int) -> bool:
         return sequence in self._missing and self._missing[sequence].tries > 0
 
+    def lacks_any_before(self, sequence: int) -> bool:
+        return any(missing < sequence for missing in self._missing)
+
     def remove(self, sequence: int) -> None:
         self._missing.pop(sequence, None)
 

@@ -16,22 +16,26 @@ from receiver.transport.rtp.pending import PendingPicture
 from receiver.transport.rtp.probation import MAX_LEAD, ReceivedPacket
 from receiver.transport.rtp.reception import Reception
 from receiver.transport.rtp.stream import MAX_DROPOUT, RtpStream
+from receiver.transport.rtp.window_fec import WindowDecoder
 from shared.codecs.coded import CodedPicture
 from shared.codecs.multiview import Structure
 from shared.codecs.records import CODECS
 from shared.cores import earliest
-from shared.rtp import feedback, parity, retransmission, rtcp
+from shared.rtp import feedback, parity, retransmission, rtcp, window_parity
 from shared.rtp.formats import BY_PAYLOAD_TYPE
 from shared.rtp.frame_info import FRAME_BITS, FrameInfo, StreamFlags
 from shared.rtp.numbers import CLOCK_RATE, unwrap, wrapped_difference
 from shared.rtp.packet import Packet
 from shared.rtp.parity import Parity
+from shared.rtp.window_parity import WindowParity
 from shared.video.description import PLAIN, VideoDescription
 
 _log = logging.getLogger("mendcast.rtp")
 #: Until a round trip has been measured, clocks are assumed to agree if the transit time is under this.
 _PLAUSIBLE_TRANSIT = 10.0
 _ROUNDING = 1e-5
+#: What a request for an I picture assumes until the round trip is measured. One made too soon is the dearer error.
+_LONG_ROUND_TRIP = 0.2
 
 
 def _info(packet: Packet) -> FrameInfo:
@@ -61,6 +65,9 @@ class NumberedStream(RtpStream):
         self._nacks = NackList()
         self._keyframes = KeyframeRequests(info.fps)
         self._parity = ParityStore()
+        self._window = WindowDecoder()
+        #: The latest parity packet covered earlier pictures too.
+        self._has_window_parity = False
 
     def accepts(self, packet: Packet, now: float) -> bool:
         """It must also agree with its picture's other packets on where that starts."""
@@ -163,7 +170,11 @@ class NumberedStream(RtpStream):
         if info.flags & (StreamFlags.RETRANSMITS | StreamFlags.PARITY):
             self._note_missing(packet, now)
             self._nacks.remove(sequence)
+            self._add_restored(self._window.add_packet(sequence, packet), now)
             self._restore(packet, now)
+            if self._has_window_parity and (picture := self.buffer.find(self._key(packet))):
+                lacks_earlier = self._nacks.lacks_any_before(self._span(packet).start)
+                picture.awaits_parity |= lacks_earlier and StreamFlags.PARITY in info.flags
 
     def _picture_for(self, unit: AccessUnit, packet: Packet, now: float) -> PendingPicture | None:
         format = BY_PAYLOAD_TYPE.get(packet.payload_type, self.format)
@@ -190,7 +201,7 @@ class NumberedStream(RtpStream):
 
     def add_repair(self, packet: Packet, now: float) -> bool:
         if packet.payload_type == parity.PAYLOAD_TYPE:
-            symbol = Parity.parse(packet)
+            symbol = Parity.parse(packet) or WindowParity.parse(packet)
             if symbol is None or not self.accepts(symbol.first, now):
                 return False
             self._add_parity(symbol, now)
@@ -203,7 +214,7 @@ class NumberedStream(RtpStream):
         self._restore(original, now)
         return True
 
-    def _add_parity(self, symbol: Parity, now: float) -> None:
+    def _add_parity(self, symbol: Parity | WindowParity, now: float) -> None:
         """Parity tells of its picture even if none of that has come."""
         picture = self._picture_for(self._read_header(symbol.first, now), symbol.first, now)
         if picture is None:
@@ -211,8 +222,12 @@ class NumberedStream(RtpStream):
         span = self._span(symbol.first)
         picture.first, picture.last, picture.heard = span[0], span[-1], now
         self._note_missing(symbol.first, now)
-        self._parity.add(picture.key, symbol)
-        self._restore(symbol.first, now)
+        self._has_window_parity = isinstance(symbol, WindowParity)
+        if isinstance(symbol, WindowParity):
+            self._add_restored(self._window.add_parity(span, symbol), now)
+        else:
+            self._parity.add(picture.key, symbol)
+            self._restore(symbol.first, now)
         if symbol.number == symbol.parities - 1 and picture.overtaken is None:
             picture.overtaken = now
 
@@ -223,12 +238,20 @@ class NumberedStream(RtpStream):
                 _log.debug("packet %d of picture %d restored by FEC", packet.sequence, picture.key)
                 self._add_recovered(packet, now)
 
+    def _add_restored(self, packets: list[Packet], now: float) -> None:
+        """Take what sliding-window parity has restored."""
+        for packet in packets:
+            if packet.info is not None and packet.payload and self.accepts(packet, now):
+                _log.debug("packet %d restored by sliding-window FEC", packet.sequence)
+                self._add_recovered(packet, now)
+
     def _add_recovered(self, packet: Packet, now: float) -> None:
         sequence, unit = self.reception.extend(packet.sequence), self._read_header(packet, now)
         self._nacks.remove(sequence)
         is_forgotten = isinstance(self.buffer, FrameJitterBuffer) and unit.coded.tag < self.frames_sent - 1
         if not is_forgotten or self.buffer.find(unit.coded.tag) is not None:
             self._count_recovery(sequence, self._store(unit, packet, now))
+        self._add_restored(self._window.add_packet(sequence, packet), now)
 
     def _note_missing(self, packet: Packet, now: float) -> None:
         """A packet tells of all that were sent before it, and of the rest of its picture."""
@@ -260,7 +283,10 @@ class NumberedStream(RtpStream):
     def report_extras(self, ssrc: int, now: float) -> list[SupportsBytes]:
         if not _info(self._latest_packet).flags:
             return []
-        return [rtcp.PlayoutReport(ssrc, self.buffer.deadline, self._bottleneck.estimate(now))]
+        return [
+            rtcp.PlayoutReport(ssrc, self.buffer.deadline, self._bottleneck.estimate(now)),
+            rtcp.RepairReport(ssrc, window_parity.VERSION, self._heals),
+        ]
 
     def note_progress(self, progress: rtcp.SenderProgress, packets: int, now: float) -> None:
         if progress.frames - self.frames_sent > (now - self.last_heard + MAX_LEAD) * self._fps:
@@ -274,7 +300,8 @@ class NumberedStream(RtpStream):
                 self.reception.expect(start)
 
     def note_decoded(self, unit: AccessUnit, decoded: Decoded | None, now: float) -> None:
-        self._keyframes.note(unit, decoded, self.round_trip * self._heals, now)
+        round_trip = _LONG_ROUND_TRIP if self.clock.round_trip is None else self.round_trip
+        self._keyframes.note(unit, decoded, round_trip * self._heals, now)
 
     def note_healed(self, unit: AccessUnit) -> None:
         self._keyframes.withdraw(unit.coded.tag)

@@ -27,6 +27,8 @@ class PendingPicture:
     heard: float = 0.0
     #: When a packet arrived that was sent after all the others of the picture.
     overtaken: float | None = None
+    #: The parity that follows it may restore a picture that it predicts from.
+    awaits_parity: bool = False
 
     @property
     def key(self) -> int:

@@ -6,7 +6,7 @@ from sender.rtp.numbering import Origin
 from sender.settings import SenderSettings
 from shared.codecs.coded import CodedPicture
 from shared.codecs.records import CODECS
-from shared.rtp import feedback
+from shared.rtp import feedback, rtcp
 from shared.rtp.library import RtcpReceiverInfo
 from shared.rtp.packet import Packet
 
@@ -36,6 +36,20 @@ def test_a_requested_intra_picture_waits_until_the_rate_allows_it():
     protector = started(size=BITRATE // 8, protect="refresh")
     protector.on_feedback(feedback.picture_loss(1, SSRC), None, 0.1)
     assert [protector.is_intra_due(now) for now in (0.4, 0.6)] == [False, True]
+
+
+def test_a_pli_sent_while_an_intra_picture_crosses_the_bottleneck_asks_for_no_other():
+    protector = started(protect="refresh")
+    for sequence in (0, 1):
+        protector.note_sent(Packet(96, sequence, 0, SSRC, True, b""), 100, 0.0)
+        block = RtcpReceiverInfo(SSRC, 0, 0, sequence, 0, 0, 0)
+        protector.on_report(block, rtcp.PlayoutReport(1, 0.15, BITRATE), 0.1, is_foreign=False)
+    protector.protect([Packet(96, 2, 0, SSRC, True, bytes(2000))], 0, True, 2000, 1.0)
+    due = []
+    for now in (1.15, 1.25):
+        protector.on_feedback(feedback.picture_loss(1, SSRC), None, now)
+        due.append(protector.is_intra_due(2.0))
+    assert due == [False, True]
 
 
 def test_an_intra_picture_gets_more_parity():

@@ -81,6 +81,50 @@ def test_parity_restores_a_packet_with_no_return_path(codec):
     assert result.figures["latency_ms"]["p99"] < 25
 
 
+LONG_PATH = {"protect": "auto", "expected_loss": "10%", "qp": 20, "codec": "h264"}
+
+
+def test_the_next_pictures_parity_heals_a_loss_before_that_picture_is_shown():
+    rules = path(0.1, {(20, 0)})
+
+    def without_its_own_parity(packet, data):
+        is_lost = packet.payload_type == parity.PAYLOAD_TYPE and packet.info.frame == 20
+        return [] if is_lost else rules["media"](packet, data)
+
+    settings = LONG_PATH | {"deadline": "120ms"}
+    result = run(**settings, **rules | {"media": without_its_own_parity})
+    assert result.states[20] != "intact"
+    assert result.pictures[21:] == run(**settings, **path(0.1)).pictures[21:]
+    assert result.scores[21].latency.total < 101
+
+
+def without_repair_report(data):
+    parts = rtcp.parse_compound(data).parts
+    return [(0.1, rtcp.serialize_compound(one for one in parts if not isinstance(one, rtcp.RepairReport)))]
+
+
+@pytest.mark.parametrize(
+    ("settings", "back", "version"),
+    [({}, None, 2), ({"late": "discard"}, None, 1), ({}, without_repair_report, 1)],
+)
+def test_window_parity_goes_only_to_a_receiver_that_says_it_can_use_it(settings, back, version):
+    packets = []
+
+    def tap(_, data, route):
+        if route is Route.MEDIA:
+            packets.append(data)
+
+    run(**LONG_PATH, **settings, **path(0.1, back=back), tap=tap)
+    parities = [one for one in map(Packet.parse, packets) if one.payload_type == parity.PAYLOAD_TYPE]
+    assert max(one.payload[0] for one in parities) == version
+    assert max(map(len, packets)) + 28 <= 300
+
+
+def test_no_intra_picture_is_asked_for_while_a_first_retransmission_is_on_a_long_path():
+    result = run(codec="h264", qp=20, protect="auto", **path(0.1, {(0, 2)}))
+    assert [score.frame for score in result.scores if score.intra] == [0]
+
+
 def test_repair_packets_keep_to_the_mtu_and_out_of_the_media_stream():
     packets = []
     run(

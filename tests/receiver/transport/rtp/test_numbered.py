@@ -107,7 +107,8 @@ def test_nothing_is_asked_of_a_sender_that_has_left():
 def test_the_deadline_is_reported_only_to_a_sender_that_protects():
     assert numbered_stream(packets_of(0)).report_extras(1, 0.0) == []
     assert numbered_stream(packets_of(0, RTX)).report_extras(1, 0.0) == [
-        rtcp.PlayoutReport(1, DEADLINE, None)
+        rtcp.PlayoutReport(1, DEADLINE, None),
+        rtcp.RepairReport(1, 2, heals=False),
     ]
 
 

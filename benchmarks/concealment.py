@@ -7,8 +7,9 @@ import argparse
 import csv
 import statistics
 import time
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, wraps
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +17,15 @@ from typing import NamedTuple
 import numpy as np
 
 import mendcast
-from benchmarks.damaged_streams import h263_stream, h264_stream, lose_later_units, lose_pictures, lose_units
+from benchmarks.damaged_streams import (
+    h263_stream,
+    h264_stream,
+    lose_fragments,
+    lose_later_units,
+    lose_pictures,
+    lose_units,
+    stock_stream,
+)
 from mendcast.experiments.report.estimates import Estimate
 from receiver.codecs.factory import make_decoder
 from receiver.codecs.interface import Decoder
@@ -29,7 +38,11 @@ from shared.settings.values import NAMED_SIZES
 from shared.video.picture import Picture
 from shared.video.size import Size
 
-METHODS = ("copy", "obma", "ffmpeg", "mend")
+#: Each column's settings.
+METHODS = {
+    **{name: RepairSettings(conceal=name) for name in ("copy", "obma", "ffmpeg", "mend")},
+    "best": RepairSettings(effort="best"),
+}
 Stream = list[CodedPicture]
 
 
@@ -48,6 +61,11 @@ CONDITIONS = (
         "H.264, 5 % of 500-byte slices", "h264", partial(h264_stream, unit_bytes=500), lose_units, 0.05
     ),
     Condition("H.264, 10 % of pictures", "h264", h264_stream, lose_pictures, 0.1),
+    Condition("camera, 2 % of packets", "h264", partial(stock_stream, use="camera"), lose_fragments, 0.02),
+    Condition("call, 5 % of packets", "h264", partial(stock_stream, use="call"), lose_fragments, 0.05),
+    Condition(
+        "broadcast, 2 % of packets", "h264", partial(stock_stream, use="broadcast"), lose_fragments, 0.02
+    ),
 )
 
 
@@ -61,8 +79,28 @@ def play(decoder: Decoder, stream: Stream) -> list[Picture]:
 
 
 def mean_psnr(codec: str, method: str, stream: Stream, source: list[Picture]) -> float:
-    shown = play(make_decoder(codec, RepairSettings(conceal=method)), stream)
-    return statistics.fmean(psnr(ours.y, theirs.y) for ours, theirs in zip(shown, source, strict=True))
+    """`source` is in the stream's order, so that a wrong guess at a lost picture's place costs nobody anything."""
+    decoder = make_decoder(codec, METHODS[method])
+    decoded = [one for coded in stream for one in decoder.decode(coded)] + decoder.flush()
+    assert len(decoded) == len(source)
+    return statistics.fmean(psnr(one.picture.y, source[one.tag].y) for one in decoded)
+
+
+def in_coding_order(codec: str, stream: Stream, source: list[Picture]) -> list[Picture]:
+    decoder = make_decoder(codec, METHODS["copy"])
+    tags = [one.tag for coded in stream for one in decoder.decode(coded)] + [
+        one.tag for one in decoder.flush()
+    ]
+    return [source[index] for index in np.argsort(tags)]
+
+
+def trial_psnr(condition: Condition, method: str, stream: Stream, source: list[Picture], seed: int) -> float:
+    """FFmpeg gets whichever treatment of a slice with a gap serves it best."""
+    losses = [condition.lose]
+    if method == "ffmpeg" and condition.lose is lose_fragments:
+        losses += [partial(lose_fragments, gap=gap) for gap in ("drop", "join")]
+    damaged = [lose(stream, condition.rate, np.random.default_rng(seed)) for lose in losses]
+    return max(mean_psnr(condition.codec, method, one, source) for one in damaged)
 
 
 def print_row(*cells: object) -> None:
@@ -73,38 +111,49 @@ def print_row(*cells: object) -> None:
 
 
 def compare_on_clips(clips: list[str], start: int, frames: int, trials: int) -> None:
+    """A row for each clip and condition, and then for each condition over all clips."""
     print_row("clip", "lost", *METHODS, "mend over ffmpeg")
+    overall: dict[str, list[list[float]]] = defaultdict(list)
     for clip in clips:
         source = read_clip(clip, NAMED_SIZES["cif"], start, frames)
-        for name, codec, encode, lose, rate in CONDITIONS:
-            stream = encode(source)
-            damaged = [lose(stream, rate, np.random.default_rng(seed)) for seed in range(trials)]
-            scores = {
-                method: [mean_psnr(codec, method, one, source) for one in damaged] for method in METHODS
-            }
-            gain = Estimate.of(np.subtract(scores["mend"], scores["ffmpeg"]).tolist())
-            assert gain is not None
-            margin = "" if gain.margin is None else f" ± {gain.margin:.2f}"
-            print_row(
-                Path(clip).stem, name, *map(statistics.fmean, scores.values()), f"{gain.mean:+.2f}{margin}"
-            )
+        for condition in CONDITIONS:
+            stream = condition.encode(source)
+            ordered = in_coding_order(condition.codec, stream, source)
+            # Each clip has losses of its own.
+            seeds = range(len(overall[condition.name]), len(overall[condition.name]) + trials)
+            scores = [
+                [trial_psnr(condition, method, stream, ordered, seed) for method in METHODS] for seed in seeds
+            ]
+            overall[condition.name] += scores
+            print_means(Path(clip).stem, condition.name, scores)
+    for name, scores in overall.items():
+        print_means("all", name, scores)
+
+
+def print_means(clip: str, condition: str, scores: list[list[float]]) -> None:
+    by_method = dict(zip(METHODS, np.transpose(scores), strict=True))
+    gain = Estimate.of((by_method["mend"] - by_method["ffmpeg"]).tolist())
+    assert gain is not None
+    margin = "" if gain.margin is None else f" ± {gain.margin:.2f}"
+    print_row(clip, condition, *map(statistics.fmean, by_method.values()), f"{gain.mean:+.2f}{margin}")
 
 
 def compare_on_cases(table: Path) -> None:
-    """The table names streams beside it, and their sources in the folder `clips` next to theirs."""
-    print_row("stream", *METHODS, "mend over ffmpeg")
-    gains: dict[str, list[float]] = {}
+    """The table names streams beside it, their sources in the folder `clips` next to theirs, and FFmpeg's best."""
+    print_row("stream", "ffmpeg", "mend", "best")
+    gains: dict[str, list[list[float]]] = defaultdict(list)
     with table.open() as file:
         for case in csv.DictReader(file, delimiter="\t"):
             stream, source = table.parent / case["stream"], table.parent.parent / "clips" / case["source"]
-            scores = {
-                method: mendcast.decode(stream, reference=source, conceal=method).psnr_y or 0.0
-                for method in METHODS
-            }
-            gains.setdefault(stream.suffix, []).append(scores["mend"] - scores["ffmpeg"])
-            print_row(stream.name, *scores.values(), f"{gains[stream.suffix][-1]:+.2f}")
+            ours = [
+                mendcast.decode(stream, reference=source, effort=one).psnr_y or 0.0
+                for one in ("auto", "best")
+            ]
+            gains[stream.suffix].append([score - float(case["ffmpeg_db"]) for score in ours])
+            print_row(stream.name, float(case["ffmpeg_db"]), *ours)
     for suffix, values in gains.items():
-        print(f"mean over ffmpeg, {suffix}: {statistics.fmean(values):+.2f} dB")
+        usual, best = np.mean(values, axis=0)
+        print(f"mean over ffmpeg, {suffix}: {usual:+.2f} dB, and {best:+.2f} dB with --effort best")
 
 
 def milliseconds(stream: Stream) -> tuple[float, float]:
@@ -112,6 +161,7 @@ def milliseconds(stream: Stream) -> tuple[float, float]:
     decoder, spent = make_decoder("h264", RepairSettings(conceal="mend")), []
     conceal = decoder.repair.conceal
 
+    @wraps(conceal)
     def timed(damage: Damage) -> None:
         start = time.process_time()
         conceal(damage)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
+from itertools import compress
 
 import av
 import numpy as np
@@ -55,6 +56,21 @@ def h264_stream(
     return _encode(pictures, "h264", "libx264", options)
 
 
+#: x264 as stock senders use it, with one slice a picture.
+STOCK_USES = {
+    "camera": {"profile": "high", "preset": "veryfast", "tune": "zerolatency"},
+    "call": {"profile": "baseline", "preset": "veryfast", "tune": "zerolatency"},
+    "broadcast": {"profile": "high", "preset": "fast"},
+}
+
+
+def stock_stream(
+    pictures: Sequence[Picture], use: str, *, bitrate: int = 450_000, intra_period: int = 60
+) -> list[CodedPicture]:
+    options = {**STOCK_USES[use], "b": str(bitrate), "x264-params": f"keyint={intra_period}:scenecut=0"}
+    return _encode(pictures, "h264", "libx264", options)
+
+
 def _is_parameters(unit: Unit) -> bool:
     """H.264's units other than slices. H.263's all start with a zero byte."""
     return unit.data[0] != 0 and unit.data[0] & 0x1F not in _SLICE_TYPES
@@ -79,6 +95,31 @@ def lose_later_units(
     return [
         replace(rest, units=coded.units[:1] + rest.units) for coded, rest in zip(stream, rests, strict=True)
     ]
+
+
+def lose_fragments(
+    stream: list[CodedPicture], rate: float, chance: np.random.Generator, size: int = 1200, gap: str = "cut"
+) -> list[CodedPicture]:
+    """Slices travel in packets of `size` bytes. The first picture arrives.
+
+    A slice that lacks a packet is "cut" there, as our receiver does. Others "drop" it, or "join" what came.
+    """
+
+    def received(unit: Unit) -> Unit:
+        fragments = [unit.data[start : start + size] for start in range(0, len(unit.data), size)]
+        is_lost = chance.random(len(fragments)) < rate
+        if _is_parameters(unit) or not is_lost.any():
+            return unit
+        if gap == "drop" or is_lost[0]:
+            return Unit(b"")
+        kept = fragments[: is_lost.argmax()] if gap == "cut" else compress(fragments, ~is_lost)
+        return Unit(b"".join(kept), truncated=True)
+
+    damaged = [
+        replace(coded, units=tuple(unit for unit in map(received, coded.units) if unit.data))
+        for coded in stream[1:]
+    ]
+    return [stream[0], *damaged]
 
 
 def lose_pictures(

@@ -17,8 +17,9 @@ _LATE = values.one_of(
     discard="treat it as lost",
 )
 _EFFORT = values.one_of(
-    auto="shed work when the machine falls behind",
-    full="never, so that a live run shows and scores the pictures of its simulation",
+    auto="a live receiver sheds work when the machine falls behind",
+    full="it never does, so that a live run shows and scores the pictures of its simulation",
+    best="for files and captures: mend takes all the time it needs, and a damaged picture waits for the next",
 )
 
 
@@ -35,6 +36,7 @@ class RepairSettings(Settings):
         live=True,
         section=USUAL,
     )
+    effort: str = option("auto", _EFFORT, "How much work the receiver puts into a picture.", live=True)
     detect: str = option("auto", values.method(DETECTORS), "How damage by bit errors is found.", live=True)
     recovery: str = option(
         "published", _RECOVERY, "erec: what the decoder does after a bit error.", live=True
@@ -80,9 +82,6 @@ class ReceiverSettings(RepairSettings):
         0.15, values.seconds(60), "The longest time from a picture's capture to its display.", live=True
     )
     late: str = option("heal", _LATE, "What to do with a packet that misses the deadline.", live=True)
-    effort: str = option(
-        "auto", _EFFORT, "Whether a live receiver may do less to keep the deadline.", live=True
-    )
 
     @property
     def sheds_work(self) -> bool:

@@ -26,7 +26,13 @@ def make_repair(settings: RepairSettings) -> Repair:
     concealer = CONCEALERS.load(BESIDE_FFMPEG if settings.conceal == FFMPEG else settings.conceal)
     seed = 1 if settings.macroblock_seed is None else settings.macroblock_seed
     loss = MacroblockLoss(settings.macroblock_loss, seed) if settings.macroblock_loss else None
-    return Repair(_made(concealer, settings), _made(detector, settings), loss, settings.recovery)
+    return Repair(
+        _made(concealer, settings),
+        _made(detector, settings),
+        loss,
+        settings.recovery,
+        settings.effort == "best",
+    )
 
 
 def _shows_ffmpeg(codec: str, settings: RepairSettings) -> bool:

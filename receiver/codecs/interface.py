@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver.repair.damage import Concealer, Damage, Detector
+from receiver.repair.revision import is_revising
 from shared.codecs.coded import CodedPicture
 from shared.video.description import PLAIN, VideoDescription
 from shared.video.picture import Picture
@@ -55,6 +56,8 @@ class Repair:
     lose: Callable[[Damage], None] | None = None
     #: What the erec codec does with a block after a bit error.
     recovery: str = "published"
+    #: Time and delay do not matter, so a picture that will be revised is held until then.
+    is_patient: bool = False
     #: The receiver is behind.
     is_hurried: bool = False
 
@@ -67,23 +70,28 @@ class Repair:
     def scorer(self) -> ArtifactScorer | None:
         return getattr(self.detect, "scorer", None)
 
-    def run(self, damaged: bool, describe: Callable[[], Damage]) -> bool:
-        """Detect and conceal, and say whether anything was concealed.
+    @property
+    def revises(self) -> bool:
+        """Whether a reference is concealed a second time, once the next picture's motion is known."""
+        return not self.is_hurried and is_revising(self.conceal)
+
+    def run(self, damaged: bool, describe: Callable[[], Damage]) -> Damage | None:
+        """Detect and conceal, and give the damage if there was any.
 
         `describe` is called only when needed, so an undamaged stream does not pay for the damage model.
         """
         if not (damaged or self.alert or self.lose):
-            return False
+            return None
         damage = describe()
-        damage.is_hurried = self.is_hurried
+        damage.is_hurried, damage.is_patient = self.is_hurried, self.is_patient
         if self.lose is not None:
             self.lose(damage)
         if self.detect is not None:
             self.detect(damage)
         if not damage.status.any():
-            return False
+            return None
         self.conceal(damage)
-        return True
+        return damage
 
 
 class Decoder(Protocol):

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
+from functools import partial, wraps
 
 import av
 import numpy as np
@@ -77,7 +77,7 @@ def warm_up(name: str, settings: RepairSettings) -> None:
         return
     decoder = make_decoder(codec.name, settings)
     if codec.may_have_views:
-        decoder.repair.conceal = partial(_with_a_view, decoder.repair.conceal)
+        decoder.repair.conceal = wraps(decoder.repair.conceal)(partial(_with_a_view, decoder.repair.conceal))
     sample = resolve(codec.warm_up_stream)()
     cut = [*map(_cut_short, sample), CodedPicture(())]
     for index, coded in enumerate([*cut, *map(_with_bit_error, sample), *cut]):

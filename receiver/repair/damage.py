@@ -86,6 +86,13 @@ class Damage:
     outage: int = 0
     #: The receiver is behind, so a method that has a cheaper way should take it.
     is_hurried: bool = False
+    #: It has all the time that it wants.
+    is_patient: bool = False
+    #: In a revision: the motion of the picture that was decoded next. Between two references it is that from one
+    #: to the other.
+    next_motion: NDArray[np.void] | None = None
+    #: How many pictures later that one is shown; negative if earlier.
+    next_distance: int = 0
 
     @property
     def picture(self) -> Picture:

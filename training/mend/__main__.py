@@ -15,8 +15,8 @@ from training.mend.training import initial_weights
 def main() -> None:
     parser = argparse.ArgumentParser("python -m training.mend", description="Fit the weights of mend.")
     parser.add_argument("clips", nargs="+", metavar="CLIP", help="an input; named twice, it counts twice")
-    parser.add_argument("--cases", type=int, default=36, help="excerpts to take from each clip")
-    parser.add_argument("--steps", type=int, default=6000, help="steps of descent for the scoring network")
+    parser.add_argument("--cases", type=int, default=50, help="excerpts to take from each clip")
+    parser.add_argument("--steps", type=int, default=20_000, help="steps of descent for the scoring network")
     parser.add_argument("--output", type=Path, default=WEIGHTS_FILE, help="by default, the package's weights")
     arguments = parser.parse_args()
     chance, clips = np.random.default_rng(0), [read_footage(name) for name in arguments.clips]

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from benchmarks.damaged_streams import h263_stream, h264_stream
+from benchmarks.damaged_streams import STOCK_USES, h263_stream, h264_stream, stock_stream
 from receiver.codecs.factory import make_decoder
 from receiver.settings import RepairSettings
 from sender.encoders.interface import EncoderSetup
@@ -20,6 +20,8 @@ from training.mend.stage import staged_views
 #: The shares of single views that have figures moving in front, and that have a scene cut.
 _STAGED, _CUT = 0.2, 0.14
 _H264_QPS, _UNIT_BYTES = (22, 36), (200, 1200)
+#: The share of streams with one slice a picture, and the range of their bits for each luma sample.
+_STOCK, _STOCK_BITS = 0.45, (0.06, 0.4)
 
 
 @dataclass
@@ -31,6 +33,10 @@ class TrainingCase:
     has_cut: bool = False
 
     @property
+    def has_one_slice(self) -> bool:
+        return self.codec == "h264" and len(self.stream[1].units) == 1
+
+    @property
     def has_b_pictures(self) -> bool:
         """Whether display order differs from decoding order."""
         return list(self.truth) != sorted(self.truth)
@@ -39,6 +45,10 @@ class TrainingCase:
 def _encode(pictures: list[Picture], chance: np.random.Generator) -> tuple[str, list[CodedPicture]]:
     unit_bytes = int(chance.integers(*_UNIT_BYTES)) if chance.random() < 0.4 else None
     period = int(chance.integers(12, 24))
+    if chance.random() < _STOCK:
+        bitrate = round(30 * pictures[0].y.size * np.exp(chance.uniform(*np.log(_STOCK_BITS))))
+        use = str(chance.choice([*STOCK_USES, "broadcast"]))
+        return "h264", stock_stream(pictures, use, bitrate=bitrate, intra_period=period - 4)
     if chance.random() < 0.4:
         qp = int(chance.integers(3, 14))
         return "h263", h263_stream(pictures, qp=qp, intra_period=period, unit_bytes=unit_bytes)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks.damaged_streams import lose_pictures, lose_units
+from benchmarks.damaged_streams import lose_fragments, lose_pictures, lose_units
 from receiver.codecs import DECODERS
 from receiver.codecs.interface import Repair
 from receiver.repair.conceal.mend.concealer import Mending, conceal
@@ -15,6 +15,7 @@ from receiver.repair.conceal.mend.network import Array
 from receiver.repair.conceal.mend.patches import MARGIN
 from receiver.repair.conceal.mend.weights import Weights
 from receiver.repair.damage import Damage, Status
+from receiver.repair.revision import revising
 from shared.video.frames import MACROBLOCK
 from shared.video.picture import Picture
 from training.mend.cases import TrainingCase
@@ -26,6 +27,8 @@ _MIDDLE = slice(MARGIN, MARGIN + MACROBLOCK)
 _PER_CASE = 400
 #: Added to a case's mean squared error, so that nearly perfect cases do not dominate.
 _LEAST_ERROR = 4
+#: A revision's holes are this much likelier to be kept, since its errors last.
+_REVISION_SHARE = 1.5
 #: The kinds of loss.
 _SHAPES = ("units", "pictures", "macroblocks")
 
@@ -52,6 +55,7 @@ class _ExampleRecorder:
 
     def _mend(self, damage: Damage) -> None:
         mending = Mending(damage, self._weights)
+        self._keep(share=np.full(len(mending.holes), 1.0 if damage.next_motion is None else _REVISION_SHARE))
         truth = _macroblocks(self._case.truth[damage.tag], mending.holes)
         for batch in mending.batches:
             features, summary, patches = mending.blend(batch)
@@ -84,6 +88,8 @@ def _shares(case: TrainingCase) -> tuple[float, float, float]:
         return 0.5, 0.05, 0.45  # Only our own encoder has the slice groups that scatter losses.
     if case.has_cut:
         return 0.9, 0, 0.1  # Nothing foretells a cut that is lost whole, so it would only teach blurring.
+    if case.has_one_slice:
+        return 0.85, 0.15, 0
     if case.has_b_pictures:
         return 0.4, 0.55, 0.05  # Few cases have them, and only they show a lost picture between two others.
     return 0.76, 0.14, 0.1
@@ -97,9 +103,13 @@ def _play(case: TrainingCase, recorder: _ExampleRecorder, chance: np.random.Gene
             damage.status[chance.random(damage.status.shape) < 2 * rate - 0.05] = Status.DETECTED
 
     decoder = DECODERS.load(case.codec)(
-        Repair(recorder, mark_macroblocks if shape == "macroblocks" else None)
+        Repair(revising(recorder), mark_macroblocks if shape == "macroblocks" else None)
     )
     lose = partial(lose_pictures, burst=chance.choice([1, 1, 1, 2, 3])) if shape == "pictures" else lose_units
+    if shape == "units" and case.has_one_slice:
+        # A picture's mean size in packets varies as it does among real streams.
+        size = max(round(np.mean([coded.size for coded in case.stream]) / chance.uniform(1, 4)), 100)
+        lose, rate = partial(lose_fragments, size=size), rate / 2
     for coded in lose(case.stream, 0 if shape == "macroblocks" else rate, chance):
         decoder.decode(coded)
 
@@ -113,8 +123,10 @@ def gather(
         recorder = _ExampleRecorder(case, weights, network)
         _play(case, recorder, chance)
         if recorder.parts:
-            errors = np.concatenate(recorder.parts.pop("error"))
-            kept = chance.permutation(len(errors))[:_PER_CASE]
+            errors, shares = (np.concatenate(recorder.parts.pop(name)) for name in ("error", "share"))
+            kept = chance.choice(
+                len(errors), min(len(errors), _PER_CASE), replace=False, p=shares / shares.sum()
+            )
             gathered["scale"].append(np.full(len(kept), errors.mean() + _LEAST_ERROR, np.float32))
             for name, parts in recorder.parts.items():
                 values = np.concatenate(parts)[kept]

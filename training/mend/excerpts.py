@@ -13,6 +13,8 @@ from shared.video.size import Size
 
 LENGTH = 22
 _MAX_FRAMES = 300
+#: This share of the excerpts is magnified, to be as smooth and to move as far as a part of a large picture.
+_MAGNIFIED = 0.2
 #: Luma samples to a sample of each plane, along each axis.
 PLANE_SCALES = (1, 2, 2)
 
@@ -34,6 +36,8 @@ def _windows(clip: Size, size: Size, chance: np.random.Generator) -> NDArray[np.
     moves = chance.random() < 0.4
     largest = min(clip.width / size.width, clip.height / size.height)
     scale = largest * (0.85 if moves else 1) * (chance.uniform(0.55, 1) if largest > 1.2 else 1)
+    if chance.random() < _MAGNIFIED:
+        scale /= chance.uniform(1.5, 3)
     room = np.maximum(np.array(clip) - scale * np.array(size), 0)
     corners = np.tile(np.floor(chance.uniform(0, room)), (LENGTH, 1))
     if moves:

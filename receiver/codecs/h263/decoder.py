@@ -1,15 +1,18 @@
 """An H.263 decoder that repairs each picture before it predicts from it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from receiver.codecs.h263.correction import correct
 from receiver.codecs.h263.headers import HeaderHistory
 from receiver.codecs.h263.workspace import H263Workspace, HeaderFit, Received
 from receiver.codecs.interface import Decoded, Repair
-from receiver.repair.damage import Status
+from receiver.repair.damage import Damage, Status
+from receiver.repair.revision import kept_for_revision, revise
 from shared.codecs.coded import CodedPicture
 from shared.codecs.h263.header import PictureHeader
 from shared.codecs.h263.stream import parted
+from shared.video.frame_copy import Crop, copy_of
 from shared.video.frames import extend_borders
 from shared.video.picture import Picture
 
@@ -25,6 +28,10 @@ class H263Decoder:
         self.repair = repair
         self._headers = HeaderHistory()
         self._workspace: H263Workspace | None = None
+        #: That of the last picture, if it is to be revised.
+        self._concealed: Damage | None = None
+        #: That picture, if it waits for its revision.
+        self._held: list[Decoded] = []
 
     @property
     def waiting_for(self) -> str | None:
@@ -38,6 +45,8 @@ class H263Decoder:
             self._workspace = H263Workspace(claimed.format)
         received = Received.of(coded)
         workspace, header, fit = self._best_reading(self._workspace, coded, received, claimed)
+        if workspace is self._workspace and not header.intra and self._revise_previous(workspace):
+            workspace.decode(received, header)
         scorer, guessed = self.repair.scorer, None
         if scorer and (scorer.alert or (fit.intact_share < 1 and Status.CORRUPT in workspace.status)):
             # No start code that a correction makes may reach across two units.
@@ -46,22 +55,36 @@ class H263Decoder:
         self._workspace, self._headers.last = workspace, header
         intra = header.intra and fit.intact_share > 0
         damaged = fit.intact_share < 1 or guessed is not None
-        self.repair.run(damaged, lambda: workspace.describe(intra, coded.tag, guessed))
+        damage = self.repair.run(damaged, lambda: workspace.describe(intra, coded.tag, guessed))
+        self._concealed = kept_for_revision(damage) if damage and self.repair.revises else None
         picture = workspace.advance(header.format.width, header.format.height)
-        return [
-            Decoded(
-                picture,
-                coded.tag,
-                workspace.status.copy(),
-                intra,
-                description=self._headers.description,
-                is_doubtful=bool(claimed and claimed.unsupported),
-            )
-        ]
+        decoded = Decoded(
+            picture,
+            coded.tag,
+            workspace.status.copy(),
+            intra,
+            description=self._headers.description,
+            is_doubtful=bool(claimed and claimed.unsupported),
+        )
+        due, self._held = self._held, []
+        (self._held if self._concealed and self.repair.is_patient else due).append(decoded)
+        return due
 
     def flush(self) -> list[Decoded]:
         self._headers.finish()
-        return []
+        due, self._held = self._held, []
+        return due
+
+    def _revise_previous(self, workspace: H263Workspace) -> bool:
+        concealed = self._concealed
+        if concealed is None or not self.repair.revises:
+            return False
+        if not revise(self.repair.conceal, concealed, workspace.describe(False, concealed.tag).motion, 1):
+            return False
+        for index, held in enumerate(self._held):
+            crop = Crop(held.picture.width, held.picture.height)
+            self._held[index] = replace(held, picture=copy_of(workspace.frames, concealed.slot, crop))
+        return True
 
     def rewrite_reference(self, rewrite: Callable[[Picture], None]) -> None:
         """Let `rewrite` change, in place, each picture that the next is predicted or concealed from."""

@@ -24,7 +24,7 @@ from shared.video.picture import Picture
 _SPARE_SEGMENTS = 64
 #: Positions are checked once for each macroblock, and once after a picture header.
 _PADDING = MAX_MACROBLOCK_BYTES + 64
-_SLOTS = 3
+_SLOTS = 4
 #: The picture size, that of 4CIF, at which FFmpeg's slice headers have a bit too many.
 _MARKED_ADDRESS_MACROBLOCKS = 1584
 _data_of, _is_truncated = attrgetter("data"), attrgetter("truncated")
@@ -65,7 +65,7 @@ class HeaderFit(NamedTuple):
 
 
 class H263Workspace:
-    """A ring of three frames: the current picture, its reference, and the one before, for concealers."""
+    """A ring of frames: the current picture, its reference, and the two before, from which that may be revised."""
 
     def __init__(self, picture: Format) -> None:
         self.frames = FrameStore.allocate(_SLOTS, picture.width, picture.height)

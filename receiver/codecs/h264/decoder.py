@@ -6,7 +6,7 @@ from dataclasses import replace
 from receiver.codecs.h264.frame import DpbFrame, PictureTime
 from receiver.codecs.h264.output import OutputQueue
 from receiver.codecs.h264.references import ReferenceFrames
-from receiver.codecs.h264.repairing import repair_frame
+from receiver.codecs.h264.repairing import ConcealedFrame, repair_frame, revise_frame
 from receiver.codecs.h264.slice_collector import PictureSlices, SliceCollector
 from receiver.codecs.h264.support import lacking_for_sequence
 from receiver.codecs.h264.timeline import USUAL_STEP, PocTimeline
@@ -23,8 +23,8 @@ from shared.video.frames import extend_borders
 
 #: Of a run of lost pictures, this many of the last keep frames of their own. Earlier ones share one.
 _STAND_INS = 3
-#: Beyond the references: the stand-ins, the two previous pictures and the current one.
-_EXTRA_SLOTS = _STAND_INS + 3
+#: Beyond the references: the stand-ins, the two previous pictures, one that a revision needs, and the current one.
+_EXTRA_SLOTS = _STAND_INS + 4
 
 
 def _missing_numbers(gap: Gap, header: SliceHeader) -> list[int]:
@@ -48,6 +48,8 @@ class H264Decoder:
         self._previous: DpbFrame | None = None
         # Kept even if it is no reference, since it shows concealers the motion.
         self._before_previous: DpbFrame | None = None
+        # The previous frame, if it is to be revised.
+        self._concealed: ConcealedFrame | None = None
         # PrevRefFrameNum
         self._frame_num: int | None = None
         # The pictures lost since the last that arrived. Only the next header tells which were references.
@@ -84,7 +86,7 @@ class H264Decoder:
         self._timeline.reorders = bool(sps.usability.reorder_depth)
         if self._workspace.status.shape != (sps.rows, sps.columns) or self._workspace.slots < slots:
             self._workspace = H264Workspace(slots, sps.columns, sps.rows)
-            self._previous = self._before_previous = self._frame_num = None
+            self._previous = self._before_previous = self._frame_num = self._concealed = None
             self._references.clear()
             self._stand_ins.clear()
 
@@ -102,12 +104,28 @@ class H264Decoder:
             self._fill(gap, header, tag)
         moment, time, due = self._schedule(header, gap)
         frame, kept = self._new_frame(moment, tag, intra)
-        self._finish(frame, kept, self._workspace.decode(frame, received, self._references, time))
+        damaged = self._workspace.decode(frame, received, self._references, time)
+        if not intra and self._revise_previous(frame, header.sps):
+            self._workspace.decode(frame, received, self._references, time)
+        self._finish(frame, kept, damaged)
         if header.is_reference:
             self._references.mark(frame, header)
         self._frame_num, self._lost = frame_num_after(header, self._frame_num), 0
         self._stand_ins.clear()
         return due + self._show(frame)
+
+    def _revise_previous(self, current: DpbFrame, sps: SequenceParameters) -> bool:
+        if self._concealed is None or not self.repair.revises:
+            return False
+        frame = self._concealed.frame
+        is_reference = any(one.slot == frame.slot for one in self._references.frames)
+        if not (
+            is_reference
+            and revise_frame(self.repair, self._workspace, self._concealed, current, self._timeline)
+        ):
+            return False
+        self._output.replace_picture(frame.moment, self._workspace.cropped(frame.slot, sps))
+        return True
 
     def _schedule(self, header: SliceHeader, gap: Gap) -> tuple[PictureTime, int, list[Decoded]]:
         """A picture's display time, the POC that its prediction uses, and the pictures that it flushes from the DPB."""
@@ -131,6 +149,7 @@ class H264Decoder:
 
     def _skip(self, gap: Gap, header: SliceHeader, previous: DpbFrame) -> None:
         """Make the "non-existing" frames of an allowed gap (8.2.5.2). It may be a loss, so they copy the last."""
+        self._concealed = None
         # In a slot of their own, since direct prediction tells references apart by their slots.
         slot = self._new_frame(previous.moment, previous.tag, intra=False)[0].slot
         self._workspace.copy_frame(previous.slot, slot)
@@ -169,14 +188,14 @@ class H264Decoder:
         kept = {frame.slot: frame for frame in (*reversed(self._references.frames), *self._stand_ins)}
         kept |= {frame.slot: frame for frame in (self._before_previous, self._previous) if frame is not None}
         slot = 0
-        while slot in kept:
+        while slot in kept or (self._concealed and slot in self._concealed.kept):
             slot += 1
         sources = {at: frame.moment for at, frame in kept.items()}
         outage = self._previous.outage + 1 if self._previous and self._stand_ins else 0
         return DpbFrame(slot, moment, tag, intra, outage, sources=sources), kept
 
     def _finish(self, frame: DpbFrame, kept: dict[int, DpbFrame], damaged: bool) -> None:
-        repair_frame(self.repair, self._workspace, frame, kept, self._timeline, damaged)
+        self._concealed = repair_frame(self.repair, self._workspace, frame, kept, self._timeline, damaged)
         extend_borders(self._workspace.frames, frame.slot)
         self._before_previous, self._previous = self._previous, frame
 
@@ -184,6 +203,7 @@ class H264Decoder:
         assert self._sps is not None
         picture = self._workspace.shown_part(frame.slot, self._sps)
         status, description = self._workspace.status.copy(), self._sps.usability.description
+        decoded = Decoded(picture, frame.tag, status, frame.intra, description=description)
         return self._output.push(
-            frame.moment, Decoded(picture, frame.tag, status, frame.intra, description=description)
+            frame.moment, decoded, waits=self.repair.is_patient and bool(self._concealed)
         )

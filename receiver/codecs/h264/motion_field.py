@@ -41,11 +41,29 @@ def export_motion(
 
 
 @kernel
-def adopt_motion(field: NDArray[np.void], syntax: PictureSyntax, slot: int, nearest: int) -> None:
+def span_both_references(
+    field: NDArray[np.void], syntax: PictureSyntax, slot: int, distances: NDArray[np.int16]
+) -> None:
+    """In an exported field, give each block that lies between its two references the motion from one to the other."""
+    motion = pointer(syntax.motion[slot])
+    for address in range(len(syntax.slices)):
+        for quadrant in range(4):
+            target = pointer(field)[_field_index(address, quadrant, syntax.columns)]
+            block = 16 + _first_block(quadrant)
+            second, vector = pointer(motion[address].slots)[block], pointer(motion[address].vectors)[block]
+            if second >= 0 and target.distance * pointer(distances)[second] < 0:
+                target.x, target.y = target.x - x_of(vector), target.y - y_of(vector)
+                target.distance -= pointer(distances)[second]
+
+
+@kernel
+def adopt_motion(
+    field: NDArray[np.void], status: NDArray[np.uint8], syntax: PictureSyntax, slot: int, nearest: int
+) -> None:
     """Give the missing macroblocks the motion that concealed them, as if list 0 began with slot `nearest`."""
     motion = pointer(syntax.motion[slot])
     for address in range(len(syntax.slices)):
-        if not pointer(syntax.missing)[address]:
+        if not pointer(status)[address]:
             continue
         clear_motion(motion + address)
         for quadrant in range(4):

@@ -1,10 +1,13 @@
 """Output in display order: the DPB's bumping process (C.4.5.3), with no more delay than the stream needs."""
 
+from dataclasses import replace
+
 from receiver.codecs.h264.frame import PictureTime
 from receiver.codecs.h264.timeline import USUAL_STEP
 from receiver.codecs.interface import Decoded
 from shared.codecs.h264.levels import HIGHEST_LEVEL, LEVELS
 from shared.codecs.h264.sps import BASELINE, HIGH, MAX_REFERENCES, SequenceParameters
+from shared.video.picture import Picture
 
 _INTRA_ONLY = 0x10  # constraint_set3_flag, in the High profiles
 #: A stream that does not say how far it reorders is trusted not to, after this many evenly spaced pictures.
@@ -58,11 +61,18 @@ class OutputQueue:
         else:
             self._depth = 0 if self._steady >= _STEADY_RUN else self._sure_depth
 
-    def push(self, moment: PictureTime, decoded: Decoded) -> list[Decoded]:
-        """Add a picture, and give those now due."""
+    def push(self, moment: PictureTime, decoded: Decoded, *, waits: bool = False) -> list[Decoded]:
+        """Add a picture, and give those now due. If it `waits`, it is not given before the next comes."""
         self._held.append((moment, decoded))
         self._not_due.append(moment)
-        return self._release(self._depth, self._sure_depth if self.waits_for_full_dpb else self._depth)
+        keep = self._sure_depth if self.waits_for_full_dpb else self._depth
+        return self._release(self._depth, keep + waits)
+
+    def replace_picture(self, moment: PictureTime, picture: Picture) -> None:
+        """A picture has been revised. That shows if it has not been given yet."""
+        self._held = [
+            (at, replace(decoded, picture=picture) if at is moment else decoded) for at, decoded in self._held
+        ]
 
     def flush(self) -> list[Decoded]:
         return self._release(0, 0)

@@ -1,16 +1,29 @@
 """Handing a picture to the detector and the concealer, and taking back the motion that they used."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from receiver.codecs.h264.frame import DpbFrame
-from receiver.codecs.h264.motion_field import adopt_motion, export_motion
+from receiver.codecs.h264.motion_field import adopt_motion, export_motion, span_both_references
 from receiver.codecs.h264.timeline import PocTimeline
 from receiver.codecs.h264.workspace import H264Workspace
 from receiver.codecs.interface import Repair
 from receiver.repair.damage import MOTION, Damage, no_motion
+from receiver.repair.revision import kept_for_revision, revise
 
 _MAX_DISTANCE = 1 << 12
+
+
+class ConcealedFrame(NamedTuple):
+    """A frame that may be revised."""
+
+    frame: DpbFrame
+    #: By slot, the frames that it was concealed from.
+    kept: dict[int, DpbFrame]
+    damage: Damage
 
 
 def _distances(frame: DpbFrame, timeline: PocTimeline) -> dict[int, int]:
@@ -22,14 +35,32 @@ def _distances(frame: DpbFrame, timeline: PocTimeline) -> dict[int, int]:
     return dict(sorted(distances, key=lambda entry: (entry[1] == 0, abs(entry[1]), entry[1] < 0)))
 
 
+def _by_slot(workspace: H264Workspace, distances: dict[int, int]) -> NDArray[np.int16]:
+    by_slot = np.ones(workspace.slots, np.int16)
+    by_slot[list(distances)] = list(distances.values())
+    return by_slot
+
+
 def _motion(
     workspace: H264Workspace, slot: int, distances: dict[int, int], current: bool
 ) -> NDArray[np.void]:
-    by_slot = np.ones(workspace.slots, np.int16)
-    by_slot[list(distances)] = list(distances.values())
     field = np.empty((2 * workspace.syntax.rows, 2 * workspace.syntax.columns), MOTION)
-    export_motion(field, workspace.syntax, slot, by_slot, current)
+    export_motion(field, workspace.syntax, slot, _by_slot(workspace, distances), current)
     return field
+
+
+def _previous_motion(
+    workspace: H264Workspace, kept: dict[int, DpbFrame], distances: dict[int, int], timeline: PocTimeline
+) -> NDArray[np.void]:
+    if not distances:
+        return no_motion(workspace.frames.macroblocks)
+    nearest = kept[next(iter(distances))]
+    return _motion(workspace, nearest.slot, _distances(nearest, timeline), current=False)
+
+
+def _adopt(workspace: H264Workspace, damage: Damage) -> None:
+    nearest = next(iter(damage.reference_slots), -1)
+    adopt_motion(damage.motion, damage.status, workspace.syntax, damage.slot, nearest)
 
 
 def _describe(
@@ -38,11 +69,6 @@ def _describe(
     status, distances = workspace.status, _distances(frame, timeline)
     partitions = workspace.syntax.macroblocks["partition"][:-1].reshape(status.shape).astype(np.uint8)
     partitions[status != 0] = 0
-    if distances:
-        nearest = kept[next(iter(distances))]
-        previous_motion = _motion(workspace, nearest.slot, _distances(nearest, timeline), current=False)
-    else:
-        previous_motion = no_motion(workspace.frames.macroblocks)
     return Damage(
         frames=workspace.frames,
         slot=frame.slot,
@@ -52,7 +78,7 @@ def _describe(
         partitions=partitions,
         segments=workspace.syntax.slices.reshape(status.shape),
         motion=_motion(workspace, frame.slot, distances, current=True),
-        previous_motion=previous_motion,
+        previous_motion=_previous_motion(workspace, kept, distances, timeline),
         intra=frame.intra,
         tag=frame.tag,
         six_tap=True,
@@ -67,14 +93,36 @@ def repair_frame(
     kept: dict[int, DpbFrame],
     timeline: PocTimeline,
     damaged: bool,
-) -> None:
+) -> ConcealedFrame | None:
     """`kept` has, by slot, the frames that `frame` may be predicted from."""
-    described: list[Damage] = []
+    damage = repair.run(damaged, lambda: _describe(workspace, frame, kept, timeline))
+    if damage is None:
+        return None
+    _adopt(workspace, damage)
+    damage = kept_for_revision(damage) if repair.revises else None
+    return None if damage is None else ConcealedFrame(frame, kept, damage)
 
-    def describe() -> Damage:
-        described.append(_describe(workspace, frame, kept, timeline))
-        return described[0]
 
-    if repair.run(damaged, describe):
-        damage = described[0]
-        adopt_motion(damage.motion, workspace.syntax, frame.slot, next(iter(damage.reference_slots), -1))
+def revise_frame(
+    repair: Repair,
+    workspace: H264Workspace,
+    concealed: ConcealedFrame,
+    current: DpbFrame,
+    timeline: PocTimeline,
+) -> bool:
+    """Revise a frame by the motion of the `current` one, and say whether that happened."""
+    distances = _distances(current, timeline)
+    motion = _motion(workspace, current.slot, distances, current=True)
+    span_both_references(motion, workspace.syntax, current.slot, _by_slot(workspace, distances))
+    # The time of a frame that was lost whole was a guess, which the current one may have corrected.
+    frame, kept, damage = concealed
+    distances = _distances(frame, timeline)
+    damage = replace(
+        damage,
+        reference_slots=tuple(distances),
+        reference_distances=tuple(distances.values()),
+        previous_motion=_previous_motion(workspace, kept, distances, timeline),
+    )
+    if is_revised := revise(repair.conceal, damage, motion, timeline.distance(current.moment, frame.moment)):
+        _adopt(workspace, damage)
+    return is_revised

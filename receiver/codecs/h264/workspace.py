@@ -70,8 +70,11 @@ class H264Workspace:
         """A cropped copy of the current picture, once it has been repaired."""
         picture, self._as_decoded = self._as_decoded, None
         if picture is None or np.count_nonzero(self.status):
-            return copy_of(self.frames, slot, _crop(sps))
+            return self.cropped(slot, sps)
         return picture
+
+    def cropped(self, slot: int, sps: SequenceParameters) -> Picture:
+        return copy_of(self.frames, slot, _crop(sps))
 
     def copy_frame(self, source: int, target: int) -> None:
         self.frames.samples[target] = self.frames.samples[source]

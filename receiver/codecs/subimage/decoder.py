@@ -36,7 +36,9 @@ class SubimageDecoder(H263Decoder):
             repair, conceal=partial(_conceal, repair.conceal, layout, rearranged)
         )
         try:
-            return [_for_display(decoded, layout) for decoded in super().decode(coded)]
+            # One that was held back is from before the sender began with sub-images.
+            pictures = super().decode(coded)
+            return pictures[:-1] + [_for_display(decoded, layout) for decoded in pictures[-1:]]
         finally:
             self.repair = repair
 

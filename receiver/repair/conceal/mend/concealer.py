@@ -28,12 +28,14 @@ from receiver.repair.conceal.mend.holes import (
     sources_of,
 )
 from receiver.repair.conceal.mend.network import predict_gains, score
+from receiver.repair.conceal.mend.next_predictors import set_next_predictors
 from receiver.repair.conceal.mend.patches import CUBIC, PATCH_ROWS, PITCH, PLANES, SIX_TAP
 from receiver.repair.conceal.mend.predictors import set_predictors
 from receiver.repair.conceal.mend.search import search_in_time, search_in_views
 from receiver.repair.conceal.mend.selection import record_selection
 from receiver.repair.conceal.mend.weights import Weights, shipped_weights
 from receiver.repair.damage import MOTION, Damage, Status
+from receiver.repair.revision import revising
 from shared.video.frames import extend_borders
 
 #: Holes are worked on this many at a time, so that their patches stay in the processor's cache.
@@ -81,8 +83,11 @@ class Mending:
         self.blends, self._spatials, self._temporals = np.zeros((3, count + 1, PATCH_ROWS, PITCH), np.uint8)
 
     def _search(self) -> NDArray[np.void]:
-        fields = self._damage.motion, self._damage.previous_motion
-        set_predictors(self.holes, *fields, int(self._sources[PRIMARY]["distance"]))
+        damage, distance = self._damage, int(self._sources[PRIMARY]["distance"])
+        fields = damage.motion, damage.previous_motion
+        set_predictors(self.holes, *fields, distance)
+        if damage.next_motion is not None:
+            set_next_predictors(self.holes, *fields, damage.next_motion, distance, damage.next_distance)
         candidates = np.empty((len(self.holes), CANDIDATES), CANDIDATE)
         search_in_time(*self._frame, self._sources, *fields, self.holes, candidates)
         return candidates
@@ -91,7 +96,7 @@ class Mending:
         """If there are too many holes, fill those that match best by plain motion compensation."""
         damage = self._damage
         budget = max(_BUDGET - damage.status.size // _MACROBLOCKS_FOR_A_HOLE, _LEAST_BUDGET)
-        if len(self.holes) <= budget:
+        if len(self.holes) <= budget or damage.is_patient:
             return
         by_mismatch = np.argsort(self.holes["mismatch"], kind="stable")
         easy, hard = by_mismatch[:-budget], np.sort(by_mismatch[-budget:])
@@ -141,6 +146,7 @@ def _fill_without_motion(damage: Damage) -> None:
         fill_spatially(damage)
 
 
+@revising
 def conceal(damage: Damage, weights: Weights | None = None) -> None:
     if not damage.reference_slots:
         _fill_without_motion(damage)

@@ -50,13 +50,20 @@ _SIDE_PLACES = [(y, x) for y, x in AROUND[:SIDES].tolist()]
 _AROUND_PLACES = [(y, x) for y, x in AROUND.tolist()]
 _EDGE_PLACES = [(2 * y or half, 2 * x or half) for y, x in _SIDE_PLACES for half in (-1, 1)]
 _NOWHERE: Places = [[(0, 0)]]
-_PREDICTOR_PLACES = [_EDGE_PLACES, grid_places(2), _SIDE_PLACES, *_NOWHERE * 8]
+_PREDICTOR_PLACES = [
+    _EDGE_PLACES,
+    grid_places(2),
+    _SIDE_PLACES,
+    *_NOWHERE * 8,
+    *[grid_places(2), *_NOWHERE] * 3,
+    *_NOWHERE,
+]
 FEATURE_PLACES = [grid_places(BANDS), *_PREDICTOR_PLACES, _SIDE_PLACES, *_NOWHERE * 4]
 #: A hole's summary is each feature's minimum over the candidates, and its mean above that. Then come which neighbours
-#: are intact, which sides are outside the picture, how near each intact side is, which predictors exist, and six
+#: are intact, which sides are outside the picture, how near each intact side is, which predictors exist, and eight
 #: flags of the picture.
 _INTACT, _OUTSIDE, _NEARNESS, _KNOWN, _FLAGS, SUMMARY = accumulate(
-    [2 * FEATURES, NEIGHBOURS, SIDES, SIDES, PREDICTORS, 6]
+    [2 * FEATURES, NEIGHBOURS, SIDES, SIDES, PREDICTORS, 8]
 )
 _CONTEXT_PLACES = [
     _AROUND_PLACES,
@@ -84,6 +91,8 @@ def blank_summaries(damage: Damage, sources: NDArray[np.void], count: int) -> ND
         far,
         damage.status.all(),
         damage.outage > 0,
+        damage.next_distance > 0,
+        damage.next_distance < 0,
     )
     return summaries
 

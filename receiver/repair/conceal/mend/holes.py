@@ -27,9 +27,16 @@ PREVIOUS = 8
 FOUND, FOUND_JOINTLY = 12, 17
 #: zero; the mean of the `CODED` ones; the co-located mean, plus the change in the neighbours' motion;
 STILL, BETWEEN, DRIFTED = 18, 19, 20
-#: in the previous picture: the vector where the content comes from, the local mean, and the global median.
+#: in the previous picture: the vector where the content comes from, the local mean, and the global median;
 FOLLOWED, NEARBY, DOMINANT = 21, 22, 23
-PREDICTORS = 24
+#: only in a revision, for each 8x8 block and then their mean: the next picture's vector where the content goes; the
+#: mean of that and the previous picture's; and that mean, plus its error at the intact neighbours;
+NEXT, MIDWAY, ADJUSTED = 24, 29, 34
+#: and the next picture's local mean.
+NEXT_NEARBY = 39
+PREDICTORS = 40
+#: Where the mean is in each of those groups of five.
+MEAN = 4
 
 #: Templates 0 to 3 are the intact lines on each side. `TRAJECTORY` compares the primary reference with the secondary
 #: along the vector. `JOINT` stands for the weighted mean of all five.

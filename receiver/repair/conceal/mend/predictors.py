@@ -71,7 +71,7 @@ def predictor_of(hole: Record, predictor: int) -> tuple[int, int]:
 
 
 @routine
-def _mean_velocity(field: MotionField, row: int, column: int, size: int) -> tuple[bool, int, int]:
+def mean_velocity(field: MotionField, row: int, column: int, size: int) -> tuple[bool, int, int]:
     never_inline()
     count = sum_x = sum_y = 0
     for block in range(size * size):
@@ -87,12 +87,21 @@ def _set_previous(hole: Record, before: MotionField) -> tuple[int, int]:
     for block in range(4):
         known, x, y = velocity_at(before, row + (block >> 1), column + (block & 1))
         set_predictor(hole, PREVIOUS + block, known, x, y)
-    known, x, y = _mean_velocity(before, row - 1, column - 1, 4)
+    known, x, y = mean_velocity(before, row - 1, column - 1, 4)
     set_predictor(hole, NEARBY, known, x, y)
     # An 8x8 block is 32 quarter samples wide.
-    known, x, y = _mean_velocity(before, row + ((y + 16) >> 5), column + ((x + 16) >> 5), 2)
+    known, x, y = mean_velocity(before, row + ((y + 16) >> 5), column + ((x + 16) >> 5), 2)
     set_predictor(hole, FOLLOWED, known, x, y)
-    return _mean_velocity(before, row, column, 2)[1:]
+    return mean_velocity(before, row, column, 2)[1:]
+
+
+@inline
+def edge_block(hole: Record, edge: int) -> tuple[int, int, int]:
+    """How far away the nearest intact block is, and its row and column. Each side has two edges."""
+    reach, step = pointer(hole.reach)[edge >> 1], pointer(AROUND) + (edge & ~1)
+    row = 2 * (hole.row + reach * step[0]) + (int(step[0] < 0) if step[0] else edge & 1)
+    column = 2 * (hole.column + reach * step[1]) + (int(step[1] < 0) if step[1] else edge & 1)
+    return reach, row, column
 
 
 @inline
@@ -100,9 +109,7 @@ def _set_coded(hole: Record, now: MotionField, before: MotionField, own_x: int, 
     """Set the predictors from the nearest intact blocks on each side, weighted by inverse distance."""
     weights = mean_x = mean_y = change_x = change_y = 0.0
     for edge in range(2 * SIDES):
-        reach, step = pointer(hole.reach)[edge >> 1], pointer(AROUND) + (edge & ~1)
-        row = 2 * (hole.row + reach * step[0]) + (int(step[0] < 0) if step[0] else edge & 1)
-        column = 2 * (hole.column + reach * step[1]) + (int(step[1] < 0) if step[1] else edge & 1)
+        reach, row, column = edge_block(hole, edge)
         known, x, y = velocity_at(now, row, column)
         if reach and known:
             set_predictor(hole, CODED + edge, known, x, y)

@@ -4,23 +4,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver.repair.conceal.mend.holes import (
+    ADJUSTED,
     AROUND,
     BETWEEN,
     CANDIDATES,
+    DOWN,
     DRIFTED,
     FIRST_VIEW,
     FOUND,
     FOUND_JOINTLY,
     INTACT,
     JOINT,
+    LEFT,
+    MEAN,
+    MIDWAY,
     NEIGHBOURS,
+    NEXT,
     PREDICTORS,
     PRIMARY,
+    RIGHT,
     SECONDARY,
     SIDES,
     STILL,
     TEMPLATES,
     TRAJECTORY,
+    UP,
 )
 from receiver.repair.conceal.mend.matching import LumaPlanes, cost_of, descend, luma_planes, template_weight
 from receiver.repair.conceal.mend.predictors import (
@@ -37,12 +45,23 @@ from shared.kernels.pointer import Pointer, PointerTo, Record, pointer, scratch
 from shared.kernels.scalar import clamp
 from shared.video.frames import FrameStore
 
-_MAX_SEEDS = 64
+_MAX_SEEDS = 80
 #: A list of distinct vectors is stored as its length, and then x and y of each.
 _LIST_SIZE = 1 + 2 * _MAX_SEEDS
 
 #: The predictors that are always candidates, best first.
-_FAVOURED = np.array([FOUND_JOINTLY, *range(FOUND, FOUND + TEMPLATES), BETWEEN, DRIFTED, STILL])
+_FAVOURED = np.array(
+    [
+        FOUND_JOINTLY,
+        ADJUSTED + MEAN,
+        MIDWAY + MEAN,
+        NEXT + MEAN,
+        *range(FOUND, FOUND + TEMPLATES),
+        BETWEEN,
+        DRIFTED,
+        STILL,
+    ]
+)
 #: Candidates reserved for vectors near the best. Blending those blurs where the motion is uncertain.
 _NEAR_CANDIDATES = 3
 #: Their offsets from the best. There are enough to fill all candidates.
@@ -127,6 +146,10 @@ def _find(luma: LumaPlanes, hole: Record, seeds: Pointer, costs: PointerTo[float
 def _choose(chosen: Pointer, hole: Record, seeds: Pointer, costs: PointerTo[float]) -> None:
     """List at least `CANDIDATES` velocities in `chosen`, the likeliest first."""
     chosen[0] = 0
+    reach = pointer(hole.reach)
+    if reach[UP] != 1 and reach[DOWN] != 1 and reach[LEFT] != 1 and reach[RIGHT] != 1:
+        # With no intact edge to match, the search has only found how the past would go on.
+        _add_predictor(chosen, hole, MIDWAY + MEAN)
     for rank in range(len(_FAVOURED)):
         _add_predictor(chosen, hole, pointer(_FAVOURED)[rank])
     for _ in range(seeds[0]):

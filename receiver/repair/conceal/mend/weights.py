@@ -18,14 +18,6 @@ INPUTS = {
     "scoring": {"features": FEATURE_PLACES, "summary": SUMMARY_PLACES},
     "refinement": {"correction_features": [*CORRECTION_PLACES, *SUMMARY_PLACES]},
 }
-#: Names in the shipped files, and what the code calls them.
-_RENAMED = {
-    "dosing": "refinement",
-    "evidence": "features",
-    "signs": "correction_features",
-    "first_setting": "first_context",
-    "second_setting": "second_context",
-}
 
 
 def _aligned(values: Array) -> Array:
@@ -51,7 +43,7 @@ def read_fitted(path: Path = WEIGHTS_FILE) -> dict[str, dict[str, Array]]:
     fitted: dict[str, dict[str, Array]] = {network: {} for network in INPUTS}
     with np.load(path) as file:
         for key in file.files:
-            network, name = (_RENAMED.get(part, part) for part in key.split("."))
+            network, name = key.split(".")
             fitted[network][name] = file[key].astype(np.float32)
     return fitted
 

@@ -23,7 +23,7 @@ _LEAST_ALLOWANCE = 0.05
 #: A longer step in media time, in seconds, is a jump of the sender's clock.
 _MAX_MEDIA_STEP = 1.0
 #: With each damaged picture, the longest time that one has lately taken decays to this share.
-_LEAD_DECAY = 0.95
+_LEAD_DECAY = 0.99
 _MAX_LEAD_SHARE = 1 / 4
 _SCREENS_KEPT, _TIMES_KEPT = 64, 32
 
@@ -55,7 +55,7 @@ class RealTimePlayout:
         self._released = -math.inf
         self._media_times: deque[float] = deque(maxlen=_TIMES_KEPT)
         self._turn = _Turn(-math.inf, math.inf, -math.inf, None)
-        self._lead = 0.0
+        self._lead, self._was_damaged = 0.0, False
         #: The latest pictures that were put on the screen, and when.
         self._screens: deque[tuple[float, Picture]] = deque(maxlen=_SCREENS_KEPT)
 
@@ -104,9 +104,11 @@ class RealTimePlayout:
         due, deadline, started, shed = self._turn
         has_missed = not unit.overdue and due <= deadline + _TOLERANCE < step.displayed
         self.shedder.note_outcome(started - due, step.displayed, is_late=has_missed)
-        if not unit.complete and shed is None:
+        # The picture after a damaged one has its revision to do.
+        needs_repair, self._was_damaged = self._was_damaged or not unit.complete, not unit.complete
+        if needs_repair and shed is None:
             self._note_repair(step.displayed - started)
-        if shed is Work.EFFORT and unit.complete:
+        if shed is Work.EFFORT and not needs_repair:
             shed = None
         is_late = has_missed or self._was_encoded_too_slowly(unit)
         shown = step.shown

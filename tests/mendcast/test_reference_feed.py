@@ -1,6 +1,7 @@
 """A receiver that scores against the sender's own pictures, and a sender that takes pictures from outside."""
 
 import asyncio
+import contextlib
 import struct
 from contextlib import contextmanager
 
@@ -102,7 +103,9 @@ async def test_uploaded_pictures_are_sent_scored_and_limited():
             for bad, code in ((upload(32, 32)[:-1], 1008), (b"", 1008), (upload(1282, 720), 1009)):
                 async with session.ws_connect("/pictures") as socket:
                     await socket.receive_str()
-                    await socket.send_bytes(bad)
+                    # The server may hang up on a message that is too large before all of it is sent.
+                    with contextlib.suppress(ConnectionError):
+                        await socket.send_bytes(bad)
                     assert (await socket.receive()).data in (code, None)
             assert (await session.post("/actions/source", json={"name": __file__})).status == 400
             with pytest.raises(aiohttp.WSServerHandshakeError, match="403"):

@@ -54,8 +54,12 @@ class Machine:
         self.live_scorer = RealTimeScorer(self.scorer, self.playout.shedder, lambda: self.now)
         play, score, stalls, turns = Player.play, self.scorer.score, dict(stalls), count()
 
+        damaged = [False]
+
         def charged_play(player, unit, *, is_hurried):
-            cost = decoding * (not unit.lost) + repair * (not unit.complete and not is_hurried)
+            # Half of a repair is the revision, in the next picture's turn.
+            damaged.append(not unit.complete)
+            cost = decoding * (not unit.lost) + repair * sum(damaged[-2:]) / 2 * (not is_hurried)
             self.now += (cost + stalls.get(next(turns), 0)) / 1000
             return play(player, unit, is_hurried=is_hurried)
 

@@ -22,8 +22,8 @@ def main() -> None:
     parser.add_argument(
         "clips", nargs="+", metavar="A[+B[+C]]", help="views from left to right, or one to make views of"
     )
-    parser.add_argument("--cases", type=int, default=12, help="excerpts to take from each clip")
-    parser.add_argument("--steps", type=int, default=2500, help="steps of descent for the scoring network")
+    parser.add_argument("--cases", type=int, default=10, help="excerpts to take from each clip")
+    parser.add_argument("--steps", type=int, default=5000, help="steps of descent for the scoring network")
     parser.add_argument(
         "--output", type=Path, default=VIEW_WEIGHTS_FILE, help="by default, the package's weights"
     )

@@ -143,7 +143,7 @@ class H264Decoder:
         if header.resets:
             restarts, order = True, 0
             self._timeline.restart(order)
-        moment = self._timeline.place(order, header.slice_type == B_SLICE)
+        moment = self._timeline.place(order, header.slice_type == B_SLICE, header.is_reference)
         self._output.observe(header.sps, moment.time, in_sequence=not (restarts or after_loss))
         return moment, time, self._output.flush() if restarts else []
 

@@ -58,8 +58,12 @@ def _previous_motion(
     return _motion(workspace, nearest.slot, _distances(nearest, timeline), current=False)
 
 
-def _adopt(workspace: H264Workspace, damage: Damage) -> None:
-    nearest = next(iter(damage.reference_slots), -1)
+def _adopt(workspace: H264Workspace, damage: Damage, *, is_final: bool = True) -> None:
+    """Direct prediction zeroes a B picture's vectors where this frame is still (colZeroFlag, 8.4.1.2.2).
+
+    A first guess must not do that, or the revision would only get that guess back.
+    """
+    nearest = next(iter(damage.reference_slots), -1) if is_final else -1
     adopt_motion(damage.motion, damage.status, workspace.syntax, damage.slot, nearest)
 
 
@@ -98,7 +102,7 @@ def repair_frame(
     damage = repair.run(damaged, lambda: _describe(workspace, frame, kept, timeline))
     if damage is None:
         return None
-    _adopt(workspace, damage)
+    _adopt(workspace, damage, is_final=not repair.revises)
     damage = kept_for_revision(damage) if repair.revises else None
     return None if damage is None else ConcealedFrame(frame, kept, damage)
 

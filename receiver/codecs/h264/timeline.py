@@ -23,6 +23,10 @@ class PocTimeline:
         # Lost pictures that were put between known ones, and those put after all of them.
         self._between: deque[PictureTime] = deque(maxlen=_REMEMBERED)
         self._ahead: deque[PictureTime] = deque(maxlen=_REMEMBERED)
+        # The latest picture that arrived and is no B picture.
+        self._anchor: PictureTime | None = None
+        # The least time that has been seen from the top of a B pyramid to its anchor.
+        self._pyramid_lead: int | None = None
 
     @property
     def _step(self) -> int:
@@ -44,14 +48,18 @@ class PocTimeline:
         for moments in (self._recent, self._between, self._ahead):
             moments.clear()
 
-    def place(self, order: int, is_b: bool) -> PictureTime:
+    def place(self, order: int, is_b: bool, is_reference: bool = False) -> PictureTime:
         """Place a picture that arrived. Lost pictures whose guessed times collide with it are moved."""
         time = self.origin + order
         self.reorders |= is_b
         if self._recent:
             self._divisor = gcd(self._divisor, order)
         placed = self._add(time)
+        tops_pyramid, anchor = is_b and is_reference, self._anchor
+        if tops_pyramid and anchor and anchor.number == placed.number - 1 and anchor.time > time:
+            self._pyramid_lead = min(anchor.time - time, self._pyramid_lead or anchor.time - time)
         if not is_b:
+            self._anchor = placed
             self._between.clear()
             self._ahead.clear()
         for moment in self._between:
@@ -59,8 +67,9 @@ class PocTimeline:
                 moment.time = self._first_free(time)
         # A B picture comes before the picture that it is predicted backwards from.
         if self._ahead and self._ahead[0].time <= time:
-            for rank, moment in enumerate(self._ahead, 1):
-                moment.time = time + rank * self._step
+            lead = self._pyramid_lead if tops_pyramid and self._pyramid_lead else self._step
+            for rank, moment in enumerate(self._ahead):
+                moment.time = time + lead + rank * self._step
         return placed
 
     def _first_free(self, time: int) -> int:

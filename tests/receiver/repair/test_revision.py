@@ -70,7 +70,7 @@ def test_the_best_effort_shows_the_revised_picture(name):
 
 def test_b_pictures_tell_the_motion_of_their_lost_reference_before_it_is_shown():
     order = [one.tag for one in decoded("B pictures", stream_of("B pictures"))]
-    anchor = next(tag for place, tag in enumerate(order) if place > LOST and order[place - 1] > tag)
+    anchor = max(order[LOST:], key=lambda tag: order.index(tag) - tag)
     stream = without(stream_of("B pictures"), anchor)
     revised, unrevised = scores("B pictures", stream), scores("B pictures", stream, once)
     assert revised[anchor] > unrevised[anchor] + 2

@@ -44,7 +44,8 @@ _BATCH = 24
 #: large picture takes longer to decode. That covers all of CIF.
 _BUDGET, _LEAST_BUDGET, _MACROBLOCKS_FOR_A_HOLE = 420, 140, 24
 #: After this many lost pictures in a row the picture freezes: more extrapolation would only smear it.
-_MAX_EXTRAPOLATED = 3
+#: The last is still revised when the outage ends.
+_MAX_EXTRAPOLATED = 2
 
 
 class ScoringInputs(NamedTuple):
@@ -148,10 +149,11 @@ def _fill_without_motion(damage: Damage) -> None:
 
 @revising
 def conceal(damage: Damage, weights: Weights | None = None) -> None:
+    stands = damage.outage >= _MAX_EXTRAPOLATED and damage.next_motion is None
     if not damage.reference_slots:
         _fill_without_motion(damage)
         record_no_motion(damage)
-    elif (damage.is_hurried or damage.outage >= _MAX_EXTRAPOLATED) and damage.status.all():
+    elif (damage.is_hurried or stands) and damage.status.all():
         copy.conceal(damage)
     elif damage.is_hurried:
         matching.obma(damage)

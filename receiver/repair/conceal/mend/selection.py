@@ -10,7 +10,7 @@ from receiver.repair.conceal.mend.network import CELLS
 from receiver.repair.conceal.mend.patches import CHROMA_FILTER, PATCH_SIZE, PLANE_STARTS, PLANES, predict
 from shared.kernels.hints import never_inline
 from shared.kernels.jit import inline, kernel, routine
-from shared.kernels.pointer import Pointer, PointerTo, Record, pointer
+from shared.kernels.pointer import Pointer, PointerTo, Record, pointer, scratch
 from shared.kernels.vector import X16, load, store
 from shared.video.frames import MACROBLOCK, FrameStore
 
@@ -33,6 +33,28 @@ def _heaviest(weights: PointerTo[float], top: int, left: int, size: int) -> int:
         weight = _mean_weight(weights + candidate * CELLS, top, left, size)
         if weight > most:
             best, most = candidate, weight
+    return best
+
+
+@routine
+def _weighted_median(candidates: PointerTo[Record], weights: PointerTo[float], top: int, left: int) -> int:
+    """Of the candidates from an 8x8 block's heaviest reference, the one that is nearest to the rest by weight.
+
+    A blur is a ring of vectors around the likeliest, and one of those may well be the heaviest.
+    """
+    never_inline()
+    source, shares = candidates[_heaviest(weights, top, left, 2)].source, scratch(np.float64, CANDIDATES)
+    for index in range(CANDIDATES):
+        shares[index] = _mean_weight(weights + index * CELLS, top, left, 2) * (
+            candidates[index].source == source
+        )
+    best, least = 0, np.inf
+    for index in range(CANDIDATES):
+        one, spread = candidates[index], 0.0
+        for other in range(CANDIDATES):
+            spread += shares[other] * (abs(one.x - candidates[other].x) + abs(one.y - candidates[other].y))
+        if one.source == source and spread < least:
+            best, least = index, spread
     return best
 
 
@@ -84,7 +106,7 @@ def record_selection(
     summaries: NDArray[np.float32],
     temporals: NDArray[np.uint8],
 ) -> None:
-    """Give each 8x8 block the motion of its heaviest candidate, and reweight each summary's mean features.
+    """Give each 8x8 block the weighted median of the candidates' motion, and reweight each summary's mean features.
 
     `temporals` gets a second reference's prediction along the hole's heaviest candidate, at the start of each plane
     of a patch.
@@ -94,7 +116,7 @@ def record_selection(
         shares = pointer(weights) + index * CANDIDATES * CELLS
         for quadrant in range(4):
             down, across = quadrant >> 1, quadrant & 1
-            best = own[_heaviest(shares, 2 * down, 2 * across, 2)]
+            best = own[_weighted_median(own, shares, 2 * down, 2 * across)]
             block = pointer(motion)[(2 * hole.row + down) * motion.shape[1] + 2 * hole.column + across]
             source = pointer(sources)[best.source]
             block.x, block.y, block.reference, block.distance = best.x, best.y, source.slot, source.distance

@@ -24,7 +24,8 @@ _LEAST_ALLOWANCE = 0.05
 _MAX_MEDIA_STEP = 1.0
 #: With each damaged picture, the longest time that one has lately taken decays to this share.
 _LEAD_DECAY = 0.99
-_MAX_LEAD_SHARE = 1 / 4
+#: A picture is released this multiple of that time before its deadline, but by no more than this share of it.
+_LEAD_MARGIN, _MAX_LEAD_SHARE = 1.5, 1 / 4
 _SCREENS_KEPT, _TIMES_KEPT = 64, 32
 
 
@@ -134,7 +135,8 @@ class RealTimePlayout:
         """A picture that waits for its deadline must be released early enough to be concealed by then."""
         self.shedder.note_cost(Work.EFFORT, seconds)
         self._lead = min(
-            max(self._lead * _LEAD_DECAY, seconds), self._receiver.settings.deadline * _MAX_LEAD_SHARE
+            max(self._lead * _LEAD_DECAY, _LEAD_MARGIN * seconds),
+            self._receiver.settings.deadline * _MAX_LEAD_SHARE,
         )
         self._receiver.release_early(self._lead)
 

@@ -1,7 +1,7 @@
 """Capture to display through GStreamer, over UDP on loopback. It prints each picture's milliseconds as JSON.
 
 `benchmarks.latency` runs this under the system's Python, which has GStreamer's bindings:
-`python3 gstreamer_chain.py CLIP.y4m PORT X264ENC-PROPERTIES`. There is no relay and no jitter buffer.
+`python3 gstreamer_chain.py CLIP.y4m TO-PORT LISTEN-PORT X264ENC-PROPERTIES`. It has no jitter buffer.
 """
 
 import json
@@ -26,16 +26,16 @@ def _times_at(pipeline: Any, element: str) -> list[float]:
     return times
 
 
-def main(clip: str, port: str, x264: str) -> None:
+def main(clip: str, to: str, listen: str, x264: str) -> None:
     Gst.init(None)
     receiver = Gst.parse_launch(
-        f"udpsrc address=127.0.0.1 port={port} buffer-size=4000000"
+        f"udpsrc address=127.0.0.1 port={listen} buffer-size=4000000"
         " caps=application/x-rtp,media=video,encoding-name=H264,clock-rate=90000"
         " ! rtph264depay ! video/x-h264,alignment=au ! avdec_h264 max-threads=1 name=display ! fakesink sync=false"
     )
     sender = Gst.parse_launch(
         f"filesrc location={clip} blocksize=4000000 ! y4mdec ! identity sync=true name=capture ! x264enc {x264}"
-        f" ! rtph264pay mtu=1200 ! udpsink host=127.0.0.1 port={port} sync=false async=false"
+        f" ! rtph264pay mtu=1200 ! udpsink host=127.0.0.1 port={to} sync=false async=false"
     )
     captured, displayed = _times_at(sender, "capture"), _times_at(receiver, "display")
     for pipeline in (receiver, sender):

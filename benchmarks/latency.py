@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.processes import summary_of
+from benchmarks.processes import running, summary_of
 from mendcast.demo.ports import free_ports
 from sender.encoders.h264.x264 import x264_options
 from sender.encoders.interface import EncoderSetup
 from shared.settings.values import NAMED_SIZES
 
-SECONDS, FPS = 15, 30
+SECONDS, FPS = 10, 30
 #: The codec, the size and the bit rate.
 CASES = (("h263", "cif", 600_000), ("h264", "cif", 600_000), ("h264", "720p", 2_500_000))
 _SYSTEM_PYTHON = "/usr/bin/python3"
@@ -55,16 +55,21 @@ def _x264enc_properties(size: str, bitrate: int) -> str:
     )
 
 
-def _gstreamers(clip: Path, size: str, bitrate: int, our_median: float) -> None:
-    script, [port] = Path(__file__).with_name("gstreamer_chain.py"), free_ports(1)
-    command = [_SYSTEM_PYTHON, "-I", str(script), str(clip), str(port), _x264enc_properties(size, bitrate)]
-    done = subprocess.run(command, capture_output=True, text=True) if Path(_SYSTEM_PYTHON).exists() else None
+def _gstreamers(clip: Path, properties: str, our_median: float, *, is_direct: bool) -> None:
+    to, listen = map(str, free_ports(2))
+    script = Path(__file__).with_name("gstreamer_chain.py")
+    command = [_SYSTEM_PYTHON, "-I", str(script), str(clip), listen if is_direct else to, listen, properties]
+    with running("channel", "--listen", to, "--to", listen):
+        done = (
+            subprocess.run(command, capture_output=True, text=True) if Path(_SYSTEM_PYTHON).exists() else None
+        )
     if done is None or done.returncode or not json.loads(done.stdout):
         print(f"  GStreamer: skipped, it needs python3-gi and x264enc. {done.stderr[-200:] if done else ''}")
         return
     median, p99 = np.percentile(json.loads(done.stdout), [50, 99])
     print(
-        f"  GStreamer: median {median:.1f} ms, p99 {p99:.1f} ms. Ours is {our_median / median:.2f} times its median"
+        f"  GStreamer, {'with no relay' if is_direct else 'through the channel'}: median {median:.1f} ms,"
+        f" p99 {p99:.1f} ms. Ours is {our_median / median:.2f} times its median"
     )
 
 
@@ -77,8 +82,8 @@ def main(seconds: int = SECONDS) -> None:
                 summary_of("simulate", "scene", "--codec", "h264", "--qp", "10", *recording)
             print(f"{codec}, {size}, {bitrate // 1000} kb/s at {FPS} Hz")
             median = _ours(clip, seconds, codec, bitrate)
-            if codec == "h264":
-                _gstreamers(clip, size, bitrate, median)
+            for is_direct in (False, True) if codec == "h264" else ():
+                _gstreamers(clip, _x264enc_properties(size, bitrate), median, is_direct=is_direct)
 
 
 if __name__ == "__main__":

@@ -49,11 +49,11 @@ class RealTimeScorer:
     def finish(self) -> None:
         if self._late:
             scored = (
-                "what was on the screen by then" if self._shedder.is_enabled else "if they had been in time"
+                "what was on the screen by then" if self._shedder.is_enabled else "if it had been in time"
             )
             notice(
                 f"{counted(self._late, 'frame')} of {self._scorer.frames} missed the deadline because the machine was"
-                f" too slow, not because of the channel. They are scored as {scored}."
+                f" too slow, not because of the channel. Such a frame is scored as {scored}."
             )
 
     def _score(self, shown: Shown, step: Step) -> FrameScore:

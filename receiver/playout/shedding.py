@@ -24,7 +24,11 @@ class Work(IntEnum):
 #: The smoothed backlog at which each is shed, as a share of the time that the path leaves before the deadline.
 _THRESHOLDS = {Work.DASHBOARD: 0.15, Work.SCORING: 0.3, Work.EFFORT: 0.45}
 _BACKLOG_SMOOTHING = 1 / 4
-#: All three are shed at once if a full repair would end beyond this share of that time.
+#: Seconds for which there must have been a backlog. The repairs after a burst of losses are over sooner.
+_LEAST_OVERLOAD_TIME = 0.1
+#: A shorter wait, in seconds, is no backlog.
+_NEGLIGIBLE_BACKLOG = 0.003
+#: A picture is hurried in any case, and all three are shed, if a full repair would end beyond this share of that time.
 _URGENT_SHARE = 0.9
 #: Seconds a picture. Work that takes less cannot be why the receiver is behind, and so is kept.
 _NEGLIGIBLE_COST = 0.003
@@ -57,6 +61,7 @@ class LoadShedder:
     def __init__(self) -> None:
         self.is_enabled = True
         self._smoothed = 0.0
+        self._behind_since = math.inf
         self._holds = {work: _Hold() for work in Work}
         self._costs = {Work.SCORING: 0.0, Work.EFFORT: 0.0}
         self._latest_costs = {work: deque([0.0], _COSTS_KEPT) for work in self._costs}
@@ -79,13 +84,16 @@ class LoadShedder:
         would_miss = (
             self.may_shed(Work.EFFORT) and backlog + self._costs[Work.EFFORT] > _URGENT_SHARE * allowance
         )
+        self._behind_since = (
+            min(self._behind_since, now - backlog) if backlog > _NEGLIGIBLE_BACKLOG else math.inf
+        )
         for work, threshold in _THRESHOLDS.items():
-            if self._smoothed > threshold or would_miss:
+            if (self._smoothed > threshold or would_miss) and now > self._behind_since + _LEAST_OVERLOAD_TIME:
                 self._holds[work].extend(now)
         if self.sheds(Work.DISPLAY, now) and backlog > _DROP_THRESHOLD * allowance:
             self._holds[Work.DISPLAY].extend(now)
             return Work.DISPLAY
-        return Work.EFFORT if self.sheds(Work.EFFORT, now) else None
+        return Work.EFFORT if would_miss or self.sheds(Work.EFFORT, now) else None
 
     def note_outcome(self, backlog: float, now: float, *, is_late: bool) -> None:
         """A backlog that shrinks is left to do so, since a dropped picture damages all that are predicted from it."""

@@ -137,6 +137,12 @@ def test_work_is_shed_in_order_and_only_as_far_as_keeps_the_deadline(run, lossy,
     assert run(lossy, decoding=18, **costs, effort="full").overload["late"] > FRAMES / 2
 
 
+def test_the_repairs_after_a_burst_of_losses_are_no_overload(run):
+    arrivals = arrivals_through(delay="100ms")
+    kept = [(time, data) for time, data in arrivals if not 0.15 < (time - START) % 1 < 0.3]
+    assert run(kept, repair=12, scoring=4).first_shed == {}
+
+
 def test_work_that_costs_next_to_nothing_is_kept(run, lossy):
     machine = run(lossy, repair=1, scoring=1, stalls={40: 400})
     assert list(machine.first_shed) == [Work.DASHBOARD]
@@ -187,7 +193,7 @@ def test_full_effort_keeps_the_pictures_and_the_scores_and_still_tells(run, loss
     slow, fast = (run(lossy, decoding=cost, repair=cost, scoring=cost, effort="full") for cost in (30, 0))
     assert [score.psnr_y for score in slow.scores] == [score.psnr_y for score in fast.scores]
     assert slow.overload["late"] > 100
-    assert "scored as if they had been in time" in slow.notices[-1]
+    assert "scored as if it had been in time" in slow.notices[-1]
 
 
 def test_pictures_are_dropped_only_if_decoding_alone_is_too_slow(run, clean):

@@ -165,7 +165,7 @@ class JitterBuffer:
             return -math.inf, "it is complete"
         if len(self._waiting) > _MAX_WAITING:
             return -math.inf, "the buffer is full"
-        latest = picture.deadline - self.lead
+        latest = max(picture.deadline - self.lead, picture.noticed)
         if is_complete:
             wait = max(self.delay_variation.max_wait, self.deadline * _LOSSY_TAIL_SHARE)
             return min(latest, picture.heard + wait), "it is complete, and its parity has not come"

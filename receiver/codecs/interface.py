@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver.repair.damage import Concealer, Damage, Detector
-from receiver.repair.revision import is_revising
+from receiver.repair.revision import is_revising, is_worth_revising
 from shared.codecs.coded import CodedPicture
 from shared.video.description import PLAIN, VideoDescription
 from shared.video.picture import Picture
@@ -75,7 +75,9 @@ class Repair:
         """Whether a reference is concealed a second time, once the next picture's motion is known."""
         return not self.is_hurried and is_revising(self.conceal)
 
-    def run(self, damaged: bool, describe: Callable[[], Damage]) -> Damage | None:
+    def run(
+        self, damaged: bool, describe: Callable[[], Damage], *, can_revise: bool = False
+    ) -> Damage | None:
         """Detect and conceal, and give the damage if there was any.
 
         `describe` is called only when needed, so an undamaged stream does not pay for the damage model.
@@ -90,6 +92,7 @@ class Repair:
             self.detect(damage)
         if not damage.status.any():
             return None
+        damage.is_provisional = can_revise and self.revises and is_worth_revising(damage)
         self.conceal(damage)
         return damage
 

@@ -88,6 +88,8 @@ class Damage:
     is_hurried: bool = False
     #: It has all the time that it wants.
     is_patient: bool = False
+    #: It is to be revised, so this concealment will most likely last for one frame only.
+    is_provisional: bool = False
     #: In a revision: the motion of the picture that was decoded next. Between two references it is that from one
     #: to the other.
     next_motion: NDArray[np.void] | None = None

@@ -15,6 +15,10 @@ from receiver.repair.conceal.compensation import record_no_motion
 from receiver.repair.damage import NO_REFERENCE, Concealer, Damage
 from shared.video.frames import extend_borders
 
+#: A picture with more macroblocks is revised only if this share of it is damaged. Small holes gain least, since
+#: their neighbours show the motion, and a large picture has no time to spare.
+_LARGE_PICTURE, _LEAST_SHARE = 1500, 1 / 4
+
 _Concealer = TypeVar("_Concealer", bound=Callable[..., None])
 
 
@@ -28,11 +32,17 @@ def is_revising(conceal: Concealer) -> bool:
     return getattr(conceal, "revises", False)
 
 
-def kept_for_revision(damage: Damage) -> Damage | None:
-    """A concealed picture's damage, apart from the decoder's tables that the next picture will overwrite."""
-    if not damage.reference_slots:
+def is_worth_revising(damage: Damage) -> bool:
+    status = damage.status
+    is_slight = status.size > _LARGE_PICTURE and np.count_nonzero(status) < _LEAST_SHARE * status.size
+    return bool(damage.reference_slots) and (damage.is_patient or not is_slight)
+
+
+def kept_for_revision(damage: Damage | None) -> Damage | None:
+    """A provisional picture's damage, apart from the decoder's tables that the next picture will overwrite."""
+    if damage is None or not damage.is_provisional:
         return None
-    return replace(damage, status=damage.status.copy(), segments=damage.segments.copy())
+    return replace(damage, status=damage.status.copy(), segments=damage.segments.copy(), is_provisional=False)
 
 
 def revise(conceal: Concealer, damage: Damage, next_motion: NDArray[np.void], next_distance: int) -> bool:

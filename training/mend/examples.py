@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -54,7 +55,7 @@ class _ExampleRecorder:
             self._mend(damage)
 
     def _mend(self, damage: Damage) -> None:
-        mending = Mending(damage, self._weights)
+        mending = Mending(replace(damage, is_provisional=False), self._weights)
         self._keep(share=np.full(len(mending.holes), 1.0 if damage.next_motion is None else _REVISION_SHARE))
         truth = _macroblocks(self._case.truth[damage.tag], mending.holes)
         for batch in mending.batches:

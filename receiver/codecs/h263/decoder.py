@@ -55,8 +55,10 @@ class H263Decoder:
         self._workspace, self._headers.last = workspace, header
         intra = header.intra and fit.intact_share > 0
         damaged = fit.intact_share < 1 or guessed is not None
-        damage = self.repair.run(damaged, lambda: workspace.describe(intra, coded.tag, guessed))
-        self._concealed = kept_for_revision(damage) if damage and self.repair.revises else None
+        damage = self.repair.run(
+            damaged, lambda: workspace.describe(intra, coded.tag, guessed), can_revise=True
+        )
+        self._concealed = kept_for_revision(damage)
         picture = workspace.advance(header.format.width, header.format.height)
         decoded = Decoded(
             picture,

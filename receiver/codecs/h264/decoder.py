@@ -107,7 +107,7 @@ class H264Decoder:
         damaged = self._workspace.decode(frame, received, self._references, time)
         if not intra and self._revise_previous(frame, header.sps):
             self._workspace.decode(frame, received, self._references, time)
-        self._finish(frame, kept, damaged)
+        self._finish(frame, kept, damaged, can_revise=header.is_reference)
         if header.is_reference:
             self._references.mark(frame, header)
         self._frame_num, self._lost = frame_num_after(header, self._frame_num), 0
@@ -179,7 +179,7 @@ class H264Decoder:
     def _conceal_whole(self, tag: int) -> DpbFrame:
         frame, kept = self._new_frame(self._timeline.place_lost(self._output.shown), tag, intra=False)
         self._workspace.lose_all()
-        self._finish(frame, kept, damaged=True)
+        self._finish(frame, kept, damaged=True, can_revise=True)
         self._stand_ins.append(frame)
         return frame
 
@@ -194,8 +194,10 @@ class H264Decoder:
         outage = self._previous.outage + 1 if self._previous and self._stand_ins else 0
         return DpbFrame(slot, moment, tag, intra, outage, sources=sources), kept
 
-    def _finish(self, frame: DpbFrame, kept: dict[int, DpbFrame], damaged: bool) -> None:
-        self._concealed = repair_frame(self.repair, self._workspace, frame, kept, self._timeline, damaged)
+    def _finish(self, frame: DpbFrame, kept: dict[int, DpbFrame], damaged: bool, *, can_revise: bool) -> None:
+        self._concealed = repair_frame(
+            self.repair, self._workspace, frame, kept, self._timeline, damaged, can_revise=can_revise
+        )
         extend_borders(self._workspace.frames, frame.slot)
         self._before_previous, self._previous = self._previous, frame
 

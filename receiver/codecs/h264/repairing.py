@@ -97,14 +97,16 @@ def repair_frame(
     kept: dict[int, DpbFrame],
     timeline: PocTimeline,
     damaged: bool,
+    *,
+    can_revise: bool = False,
 ) -> ConcealedFrame | None:
     """`kept` has, by slot, the frames that `frame` may be predicted from."""
-    damage = repair.run(damaged, lambda: _describe(workspace, frame, kept, timeline))
+    damage = repair.run(damaged, lambda: _describe(workspace, frame, kept, timeline), can_revise=can_revise)
     if damage is None:
         return None
-    _adopt(workspace, damage, is_final=not repair.revises)
-    damage = kept_for_revision(damage) if repair.revises else None
-    return None if damage is None else ConcealedFrame(frame, kept, damage)
+    to_revise = kept_for_revision(damage)
+    _adopt(workspace, damage, is_final=to_revise is None)
+    return None if to_revise is None else ConcealedFrame(frame, kept, to_revise)
 
 
 def revise_frame(

@@ -43,6 +43,8 @@ _BATCH = 24
 #: At most `_BUDGET` holes are blended in a picture, less one for every `_MACROBLOCKS_FOR_A_HOLE` macroblocks, since a
 #: large picture takes longer to decode. That covers all of CIF.
 _BUDGET, _LEAST_BUDGET, _MACROBLOCKS_FOR_A_HOLE = 420, 140, 24
+#: A picture that will be revised gets only this fraction of that.
+_PROVISIONAL_DIVISOR = 4
 #: After this many lost pictures in a row the picture freezes: more extrapolation would only smear it.
 #: The last is still revised when the outage ends.
 _MAX_EXTRAPOLATED = 2
@@ -97,6 +99,9 @@ class Mending:
         """If there are too many holes, fill those that match best by plain motion compensation."""
         damage = self._damage
         budget = max(_BUDGET - damage.status.size // _MACROBLOCKS_FOR_A_HOLE, _LEAST_BUDGET)
+        # A lost picture between two others is seldom a reference, and so gets no revision after all.
+        if damage.is_provisional and min(damage.reference_distances) >= 0:
+            budget //= _PROVISIONAL_DIVISOR
         if len(self.holes) <= budget or damage.is_patient:
             return
         by_mismatch = np.argsort(self.holes["mismatch"], kind="stable")

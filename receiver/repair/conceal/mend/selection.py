@@ -11,17 +11,17 @@ from receiver.repair.conceal.mend.patches import CHROMA_FILTER, PATCH_SIZE, PLAN
 from shared.kernels.hints import never_inline
 from shared.kernels.jit import inline, kernel, routine
 from shared.kernels.pointer import Pointer, PointerTo, Record, pointer, scratch
-from shared.kernels.vector import X16, load, store
+from shared.kernels.vector import X16, absolute, load, store
 from shared.video.frames import MACROBLOCK, FrameStore
 
 
 @routine
 def _mean_weight(weights: PointerTo[float], top: int, left: int, size: int) -> float:
     """A candidate's mean weight over a square of cells."""
-    never_inline()
     summed = 0.0
-    for cell in range(size * size):
-        summed += weights[4 * (top + cell // size) + left + cell % size]
+    for row in range(top, top + size):
+        for column in range(left, left + size):
+            summed += weights[4 * row + column]
     return summed / (size * size)
 
 
@@ -43,18 +43,22 @@ def _weighted_median(candidates: PointerTo[Record], weights: PointerTo[float], t
     A blur is a ring of vectors around the likeliest, and one of those may well be the heaviest.
     """
     never_inline()
-    source, shares = candidates[_heaviest(weights, top, left, 2)].source, scratch(np.float64, CANDIDATES)
+    source = candidates[_heaviest(weights, top, left, 2)].source
+    xs, ys, spreads = (
+        scratch(np.float32, CANDIDATES),
+        scratch(np.float32, CANDIDATES),
+        scratch(np.float32, CANDIDATES),
+    )
     for index in range(CANDIDATES):
-        shares[index] = _mean_weight(weights + index * CELLS, top, left, 2) * (
-            candidates[index].source == source
-        )
+        xs[index], ys[index], spreads[index] = candidates[index].x, candidates[index].y, 0
+    for other in range(CANDIDATES):
+        share = _mean_weight(weights + other * CELLS, top, left, 2) * (candidates[other].source == source)
+        distances = absolute(load(xs, X16) - xs[other]) + absolute(load(ys, X16) - ys[other])
+        store(spreads, load(spreads, X16) + distances * share)
     best, least = 0, np.inf
     for index in range(CANDIDATES):
-        one, spread = candidates[index], 0.0
-        for other in range(CANDIDATES):
-            spread += shares[other] * (abs(one.x - candidates[other].x) + abs(one.y - candidates[other].y))
-        if one.source == source and spread < least:
-            best, least = index, spread
+        if candidates[index].source == source and spreads[index] < least:
+            best, least = index, spreads[index]
     return best
 
 

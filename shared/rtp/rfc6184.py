@@ -1,10 +1,11 @@
 """H.264 in RTP by RFC 6184, non-interleaved: single NAL units, STAP-A and FU-A."""
 
 import base64
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from shared.codecs.coded import PayloadContents, Unit
 from shared.rtp.fragments import even_pieces
+from shared.rtp.nal_packets import NalPacking
 
 _TYPE, _NRI, _FORBIDDEN = 0x1F, 0x60, 0x80
 _STAP_A, _FU_A = 24, 28
@@ -14,7 +15,6 @@ _SEI, _SPS, _PPS = 6, 7, 8
 #: Slices, parameter sets, SEI, delimiters, filler, and the extensions' units that a decoder may skip.
 _COMMON_TYPES = frozenset([*_SLICE_TYPES, *range(6, 13), 14, 15, 20])
 _PROFILES = frozenset([44, 66, 77, 88, 100, 110, 122, 244])
-_LENGTH_SIZE = 2
 _START_CODE = b"\0\0\1"
 
 
@@ -99,42 +99,14 @@ def _fragments(nal: bytes, limit: int) -> list[bytes]:
     ]
 
 
-def _aggregate(nals: list[bytes]) -> bytes:
+def _aggregation_header(nals: list[bytes]) -> bytes:
     """Section 5.7.1."""
     header = max(nal[0] & _NRI for nal in nals) | _STAP_A
-    return bytes([header]) + b"".join(len(nal).to_bytes(_LENGTH_SIZE) + nal for nal in nals)
+    return bytes([header])
 
 
-def _groups(units: Sequence[Unit], limit: int) -> Iterator[list[bytes]]:
-    """Parameter sets and SEI join what follows them. Two slices never share a packet's fate."""
-    group: list[bytes] = []
-    for unit in units:
-        size = 1 + sum(_LENGTH_SIZE + len(nal) for nal in (*group, unit.data))
-        if group and (size > limit or group[-1][0] & _TYPE in _SLICE_TYPES):
-            yield group
-            group = []
-        group.append(unit.data)
-    if group:
-        yield group
-
-
-def packetize(units: Sequence[Unit], limit: int) -> list[bytes]:
-    payloads = []
-    for group in _groups(units, limit):
-        if len(group) > 1:
-            payloads.append(_aggregate(group))
-        else:
-            payloads += group if len(group[0]) <= limit else _fragments(group[0], limit)
-    return payloads
-
-
-def _aggregated(payload: bytes) -> Iterator[Unit]:
-    position = 1
-    while position + _LENGTH_SIZE < len(payload):
-        start = position + _LENGTH_SIZE
-        position = start + int.from_bytes(payload[position:start])
-        if position > start:
-            yield Unit(payload[start:position], truncated=position > len(payload))
+_PACKING = NalPacking(1, lambda nal: nal[0] & _TYPE in _SLICE_TYPES, _aggregation_header, _fragments)
+packetize = _PACKING.packetize
 
 
 def depacketize(payloads: Sequence[bytes | None]) -> list[Unit]:
@@ -157,7 +129,7 @@ def depacketize(payloads: Sequence[bytes | None]) -> list[Unit]:
                 units += _without_start_codes(Unit(b"".join(pieces)))
                 pieces = []
         elif payload[0] & _TYPE == _STAP_A:
-            units += [unit for whole in _aggregated(payload) for unit in _without_start_codes(whole)]
+            units += [unit for whole in _PACKING.aggregated(payload) for unit in _without_start_codes(whole)]
         elif 0 < payload[0] & _TYPE < _STAP_A or payload.startswith((_START_CODE, b"\0" + _START_CODE)):
             units += _without_start_codes(Unit(payload))
     return units

@@ -4,19 +4,20 @@ The payload header (section 1.1.4) is a NAL unit's: F:1 Type:6 LayerId:6 TID:3.
 """
 
 import base64
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from shared.codecs import h265
 from shared.codecs.coded import PayloadContents, Unit
 from shared.codecs.h265 import unit_type
 from shared.rtp.fragments import even_pieces
+from shared.rtp.nal_packets import NalPacking
 
 #: The SDP's parameter for each kind of parameter set (section 7.1).
 SPROP_NAMES = {h265.VPS: "sprop-vps", h265.SPS: "sprop-sps", h265.PPS: "sprop-pps"}
 
 _AGGREGATION, _FRAGMENT = 48, 49
 _FIRST_FRAGMENT, _LAST_FRAGMENT, _FRAGMENT_TYPE = 0x80, 0x40, 0x3F
-_HEADER_SIZE = _LENGTH_SIZE = 2
+_HEADER_SIZE = 2
 _COMMON_TYPES = h265.SLICES | set(range(h265.VPS, h265.SUFFIX_SEI + 1))
 #: vps_reserved_0xffff_16bits, and where a VPS has it.
 _VPS_MARK, _VPS_MARK_AT = b"\xff\xff", 4
@@ -87,43 +88,16 @@ def _fragments(nal: bytes, limit: int) -> list[bytes]:
     ]
 
 
-def _aggregate(nals: list[bytes]) -> bytes:
+def _aggregation_header(nals: list[bytes]) -> bytes:
     """Section 4.4.2. The header has the lowest layer and temporal id of the units."""
     layer, temporal_id = (min(int.from_bytes(nal[:2]) & mask for nal in nals) for mask in (0x1F8, 0x7))
-    header = (_AGGREGATION << 9 | layer | temporal_id).to_bytes(_HEADER_SIZE)
-    return header + b"".join(len(nal).to_bytes(_LENGTH_SIZE) + nal for nal in nals)
+    return (_AGGREGATION << 9 | layer | temporal_id).to_bytes(_HEADER_SIZE)
 
 
-def _groups(units: Sequence[Unit], limit: int) -> Iterator[list[bytes]]:
-    """Parameter sets and SEI join what follows them. Two slices never share a packet's fate."""
-    group: list[bytes] = []
-    for unit in units:
-        size = _HEADER_SIZE + sum(_LENGTH_SIZE + len(nal) for nal in (*group, unit.data))
-        if group and (size > limit or unit_type(group[-1]) in h265.SLICES):
-            yield group
-            group = []
-        group.append(unit.data)
-    if group:
-        yield group
-
-
-def packetize(units: Sequence[Unit], limit: int) -> list[bytes]:
-    payloads = []
-    for group in _groups(units, limit):
-        if len(group) > 1:
-            payloads.append(_aggregate(group))
-        else:
-            payloads += group if len(group[0]) <= limit else _fragments(group[0], limit)
-    return payloads
-
-
-def _aggregated(payload: bytes) -> Iterator[Unit]:
-    position = _HEADER_SIZE
-    while position + _LENGTH_SIZE < len(payload):
-        start = position + _LENGTH_SIZE
-        position = start + int.from_bytes(payload[position:start])
-        if position > start:
-            yield Unit(payload[start:position], truncated=position > len(payload))
+_PACKING = NalPacking(
+    _HEADER_SIZE, lambda nal: unit_type(nal) in h265.SLICES, _aggregation_header, _fragments
+)
+packetize = _PACKING.packetize
 
 
 def depacketize(payloads: Sequence[bytes | None]) -> list[Unit]:
@@ -146,7 +120,7 @@ def depacketize(payloads: Sequence[bytes | None]) -> list[Unit]:
                 units.append(Unit(b"".join(pieces)))
                 pieces = []
         elif unit_type(payload) == _AGGREGATION:
-            units += _aggregated(payload)
+            units += _PACKING.aggregated(payload)
         elif unit_type(payload) < _AGGREGATION:
             units.append(Unit(payload))
     return units

@@ -32,8 +32,7 @@ async def test_a_client_with_audio_publishes_through_the_channel_and_is_answered
             )
 
         async with publishing(f"http://{address}/whip", encodings=encodings, audio=True) as client:
-            while not await asyncio.to_thread(is_enough):
-                await asyncio.sleep(0.1)
+            await asyncio.to_thread(wait_until, is_enough, "video, recoveries and a round trip")
             reports = (await client.connection.getSenders()[1].getStats()).values()
             summary = await asyncio.to_thread(running.summary)
     webrtc, routes = summary["webrtc"], summary["channel"]["routes"]

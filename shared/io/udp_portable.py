@@ -6,6 +6,7 @@ which notes the time of each datagram even while the daemon's loop is busy with 
 
 import asyncio
 import contextlib
+import contextvars
 import logging
 import select
 import threading
@@ -27,6 +28,8 @@ class PortableEndpoint(Endpoint):
     def __init__(self, address: Address, on_arrivals: OnArrivals, tap: Tap | None = None) -> None:
         super().__init__(address, on_arrivals, tap)
         self._daemon_loop = asyncio.get_running_loop()
+        # The reading thread has a context of its own, in which notices would not reach the run's summary.
+        self._daemon_context = contextvars.copy_context()
         self._waiting: deque[Arrival] = deque()
         # Each count is written by one thread alone, so their difference needs no lock.
         self._bytes_queued = self._bytes_taken = 0
@@ -53,7 +56,7 @@ class PortableEndpoint(Endpoint):
     def _ask_for_delivery(self) -> None:
         if self._is_listening and not self._is_delivery_due:
             self._is_delivery_due = True
-            self._daemon_loop.call_soon_threadsafe(self._deliver)
+            self._daemon_loop.call_soon_threadsafe(self._deliver, context=self._daemon_context)
 
     def _deliver(self) -> None:
         self._is_delivery_due = False

@@ -3,6 +3,7 @@
 import shlex
 import signal
 import subprocess
+import sys
 import time
 
 import pytest
@@ -180,8 +181,11 @@ def test_protection_shows_its_decisions(page, port):
     wait_for_figure(page, "packets-recovered", "x > 0")
 
 
-@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="it stalls the receiver with SIGSTOP")
-def test_the_page_and_the_summary_blame_the_machine_for_a_stall(browser):
+@pytest.mark.skipif(
+    sys.platform != "linux", reason="only Linux's endpoint times arrivals in a stopped process"
+)
+@pytest.mark.parametrize("udp_endpoint", ["linux"], indirect=True)
+def test_the_page_and_the_summary_blame_the_machine_for_a_stall(browser, udp_endpoint):
     [listen], [port] = addresses(1), free_ports(1)
     receive = ("receive", "--listen", listen, "--dashboard", port, "--codec", "h263", "--deadline", "1s")
     with (

@@ -68,4 +68,7 @@ class Identities:
             case list() | tuple():
                 return [self._plain(item) for item in value]
         name = getattr(value, "__qualname__", None)
-        return value if name is None else f"{checkout_name(value.__module__)}:{name}"
+        return value if name is None else f"{self._module_name(value.__module__)}:{name}"
+
+    def _module_name(self, module: str) -> str:
+        return checkout_name(module)

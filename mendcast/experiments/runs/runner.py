@@ -6,13 +6,14 @@ import platform
 import time
 import uuid
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from mendcast.experiments.runs.first_release import FirstReleaseIdentities
 from mendcast.experiments.runs.identity import Identities, code_version
 from mendcast.experiments.runs.rows import Row, rows_of
 from mendcast.experiments.runs.run import Call, Failure, Labels, Run
@@ -49,11 +50,22 @@ def no_progress(total: int) -> AbstractContextManager[Callable[[], None]]:
     return nullcontext(lambda: None)
 
 
-def _saved(store: Store, keys: Sequence[str], reuse: bool) -> dict[str, list[Row]]:
-    saved = {key: rows for key in keys if (rows := store.load(key, any_code=reuse)) is not None}
+def _by_other_versions(store: Store, calls: Mapping[str, Call]) -> Iterator[tuple[str, list[Row]]]:
+    first_release = FirstReleaseIdentities()
+    for key, call in calls.items() if store.has_other_versions else ():
+        if rows := store.load(key, any_code=True) or store.load(first_release.of(call), any_code=True):
+            yield key, rows
+
+
+def _saved(store: Store, keys: Sequence[str], runs: Sequence[Run], reuse: bool) -> dict[str, list[Row]]:
+    saved = {key: rows for key in keys if (rows := store.load(key)) is not None}
+    missing = {key: run.call for key, run in zip(keys, runs, strict=True) if key not in saved}
+    others = _by_other_versions(store, missing)
+    if reuse:
+        saved.update(others)
     if saved:
         _log.info(f"{sum(key in saved for key in keys)} of {len(keys)} runs are saved already")
-    if stale := sum(key not in saved and store.load(key, any_code=True) is not None for key in keys):
+    if not reuse and (stale := sum(1 for _ in others)):
         _log.info(
             f"{stale} runs by another version of Mendcast are made again; --reuse takes them as they are"
         )
@@ -86,7 +98,7 @@ def execute(
     except OSError as error:
         raise MendcastError(f"cannot make the folder {folder}: {error.strerror}") from None
     with open_store(folder / STORE_NAME, code_version()) as store:
-        done, failed = _saved(store, keys, settings.reuse), dict[str, Failure]()
+        done, failed = _saved(store, keys, runs, settings.reuse), dict[str, Failure]()
         resumed, copies = sum(key in done for key in keys), Counter(keys)
         calls = {
             key: Call(_measure, function=run.call.function, arguments=run.call.arguments)

@@ -32,6 +32,11 @@ class Store:
         self._connection = connection
         self._code = code
 
+    @property
+    def has_other_versions(self) -> bool:
+        found = self._connection.execute("SELECT 1 FROM runs WHERE code != ?", (self._code,))
+        return found.fetchone() is not None
+
     def load(self, key: str, *, any_code: bool = False) -> list[Row] | None:
         found = self._connection.execute(
             "SELECT rows FROM runs WHERE key = :key AND (code = :code OR :any) "

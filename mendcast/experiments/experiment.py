@@ -9,11 +9,12 @@ from mendcast import __version__
 from mendcast.experiments.report import Block, Finding, Heading, Note, Results, Table, Video
 from mendcast.experiments.report.folder import PAGE_NAME, Report, write_file, write_report
 from mendcast.experiments.report.sheets import results_csv, table_records
-from mendcast.experiments.runs.run import Run, describe
+from mendcast.experiments.runs.rows import Row
+from mendcast.experiments.runs.run import Labels, Run, describe
 from mendcast.experiments.runs.runner import Finished, Progress, execute
 from mendcast.experiments.runs.settings import RunnerSettings
 from mendcast.results import FORMAT, Summary
-from shared.notices import notices_so_far
+from shared.notices import notice, notices_so_far
 
 _log = logging.getLogger("mendcast")
 _LEGEND = (
@@ -58,19 +59,34 @@ def _blocks(experiment: Experiment, finished: Finished) -> list[Block]:
     return blocks
 
 
+def _name_runs(labels: Sequence[Labels]) -> str:
+    return describe(labels[0]) + (f" and {len(labels) - 1} more" if labels[1:] else "")
+
+
+def _give_notices(rows: Sequence[Row]) -> None:
+    """Each once, with the runs that it is of, unless it is of all."""
+    known, runs = notices_so_far(), dict[str, list[Labels]]()
+    for row in rows:
+        for sentence in row.notices:
+            runs.setdefault(sentence, []).append(row.labels)
+    for sentence, labels in runs.items():
+        if sentence not in known:
+            notice(sentence if len(labels) == len(rows) else f"{_name_runs(labels)}: {sentence}")
+
+
 def _log_failures(finished: Finished) -> None:
     """Each cause once."""
-    causes = {failure.message: (labels, failure) for labels, failure in reversed(finished.failures)}
-    for message, (labels, failure) in causes.items():
-        others = sum(other.message == message for _, other in finished.failures) - 1
-        more = f" and {others} more" if others else ""
-        _log.error(f"{failure.details}failed: {describe(labels)}{more}: {message}")
+    causes = {failure.message: failure for _, failure in reversed(finished.failures)}
+    for message, failure in causes.items():
+        labels = [labels for labels, other in finished.failures if other.message == message]
+        _log.error(f"{failure.details}failed: {_name_runs(labels)}: {message}")
 
 
 def conduct(experiment: Experiment, folder: Path, settings: RunnerSettings, progress: Progress) -> Conducted:
     for warning in experiment.warnings:
         _log.warning(warning)
     finished = execute(experiment.runs, folder, settings, progress)
+    _give_notices(finished.rows)
     _log_failures(finished)
     write_file(folder / "results.csv", results_csv(Results(finished.rows)))
     blocks = _blocks(experiment, finished)

@@ -27,7 +27,7 @@ from sender.settings import CodingSettings
 from sender.sources.sequence import image_sequence
 from shared.errors import MendcastError, UsageError
 from shared.io.live_input import live_input
-from shared.notices import notice, notices_so_far
+from shared.notices import notice, notices_so_far, withholding
 from shared.settings import flag
 from shared.video.view_names import names_views
 
@@ -135,6 +135,16 @@ def _in_step(streams: Mapping[str, Iterator[FrameScore]], shows_source: bool) ->
         yield Instant(time, panes)
 
 
+def _without_notices(replay: Iterator[FrameScore]) -> Iterator[FrameScore]:
+    """Its run has given them."""
+    while True:
+        with withholding():
+            score = next(replay, None)
+        if score is None:
+            return
+        yield score
+
+
 def _as_pane(row: Row) -> Row:
     return dataclasses.replace(row, labels={PANE: _pane_name(row.labels), "trial": row.labels["seed"]})
 
@@ -162,7 +172,7 @@ def _report(request: ComparisonRequest, subject: Subject, measured: Results) -> 
     seeds = len(measured.labels("seed"))
     table = [*figures(groups, f"Means over {seeds} seeds." * (seeds > 1)), *unfairness(by_method)]
     runs = {_pane_name(run.labels): run for run in subject.runs if run.labels["seed"] == seed}
-    streams = {str(name): subject.replay(runs[str(name)]) for name in shown.labels(PANE)}
+    streams = {str(name): _without_notices(subject.replay(runs[str(name)])) for name in shown.labels(PANE)}
     yield from story(
         shown,
         _in_step(streams, request.shows_source and shown.estimate("psnr_y") is not None),

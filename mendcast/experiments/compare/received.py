@@ -2,9 +2,7 @@
 
 import contextvars
 import dataclasses
-import logging
 import math
-import multiprocessing
 import queue
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -80,9 +78,6 @@ def _decode(
 
 
 def _measure(input: Path, reference: Input | None, settings: Mapping[str, object]) -> Outcome:
-    if multiprocessing.parent_process() is not None:
-        # The replay gives each notice, once.
-        logging.getLogger("mendcast").setLevel(logging.ERROR)
     series = FrameSeries()
     return Outcome(_decode(series.add, input, reference, settings), series.values)
 

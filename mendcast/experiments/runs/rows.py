@@ -19,6 +19,8 @@ class Row:
     figures: Mapping[str, float | None]
     series: Mapping[str, list[float | None]] = field(default_factory=dict)
     pictures: Mapping[str, bytes] = field(default_factory=dict)
+    #: What its run had to tell the user.
+    notices: list[str] = field(default_factory=list)
 
 
 def _number(value: float | None) -> float | None:
@@ -35,13 +37,14 @@ def png_of(picture: Picture | Plane) -> bytes:
     return file.getvalue()
 
 
-def rows_of(outcomes: Outcome | list[Outcome]) -> list[Row]:
+def rows_of(outcomes: Outcome | list[Outcome], notices: list[str]) -> list[Row]:
     return [
         Row(
             dict(outcome.labels),
             {name: _number(value) for name, value in outcome.figures.items()},
             {name: [_number(value) for value in values] for name, values in outcome.series.items()},
             {name: png_of(picture) for name, picture in outcome.pictures.items()},
+            notices,
         )
         for outcome in (outcomes if isinstance(outcomes, list) else [outcomes])
     ]

@@ -22,6 +22,7 @@ from mendcast.experiments.runs.settings import RunnerSettings
 from mendcast.experiments.runs.store import Store, open_store
 from mendcast.experiments.runs.workers import Workers, local_workers
 from shared.errors import MendcastError
+from shared.notices import withholding
 
 STORE_NAME = "results.sqlite"
 #: Given the number of runs to make, it offers a function to call after each.
@@ -43,7 +44,8 @@ class Finished:
 
 
 def _measure(function: Callable[..., Any], arguments: dict[str, Any]) -> list[Row]:
-    return rows_of(function(**arguments))
+    with withholding() as notices:
+        return rows_of(function(**arguments), notices)
 
 
 def no_progress(total: int) -> AbstractContextManager[Callable[[], None]]:

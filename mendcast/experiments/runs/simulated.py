@@ -15,14 +15,11 @@ from mendcast.results import numbers_of
 from mendcast.simulation import Simulation
 from receiver.measure.scorer import FrameScore
 from sender.packetizers.interface import Packetized
-from shared.notices import gathering
 from shared.settings import Settings, plugins, values
 from shared.video.images import in_default_colours
 from shared.video.picture import Picture
 
 _KINDS = {name: option.kind for part in PARTS for name, option in part.options().items()}
-#: Those that this process has given, so that hundreds of runs do not each repeat them.
-_NOTICES: list[str] = []
 
 
 def names_plugin(setting: str, text: str) -> bool:
@@ -107,7 +104,6 @@ class _Timeline:
             self._frames, self._bytes = frames, size
 
 
-@gathering(_NOTICES)
 def _simulate(
     input: Input,
     settings: Mapping[str, object],

@@ -23,4 +23,4 @@ def test_every_codec_is_swept_by_several_processes(tmp_path):
     assert len(rows) == 4 * len(CODEC_OF_ENCODER)
     assert all(float(row["psnr_y"]) > 5 for row in rows)
     assert "FFmpeg conceals VP8, and not mend" in (tmp_path / "out/index.html").read_text()
-    assert done.stderr.count("FFmpeg decodes and conceals the video, since Mendcast has no VP8") <= 2
+    assert done.stderr.count("FFmpeg decodes and conceals the video, since Mendcast has no VP8") == 1

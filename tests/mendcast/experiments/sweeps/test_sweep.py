@@ -7,6 +7,7 @@ from av.filter import filters_available
 
 import mendcast
 from sender.packetizers import SCHEMES
+from shared.notices import gathering
 from tests.live import TIMEOUT, wait_until
 from tests.mendcast.experiments.sweeps.harness import (
     GATED,
@@ -40,6 +41,15 @@ def test_each_row_is_what_simulate_gives(tmp_path, axis, choices, fixed):
     for row in rows:
         alone = mendcast.simulate(tmp_path / "clip.264", seed=row["seed"], **{axis: row[axis]}, **settings)
         assert (float(row["psnr_y"]), float(row["wire_kbps"])) == (alone.psnr_y, alone.wire_kbps)
+
+
+def test_a_notice_names_its_runs_also_when_they_are_taken_from_the_store(tmp_path):
+    plan = write_plan(tmp_path, BASE + 'conceal = "copy"\ndelay = ["0ms", "2s"]\nseeds = 2')
+    told = "delay 2s, seed 1 and 1 more: Pictures arrive too late to show: the path is slower than --deadline."
+    for resumed in (0, 4):
+        with gathering():
+            summary = sweep(plan, tmp_path)
+        assert (summary["resumed"], summary["notices"]) == (resumed, [told])
 
 
 def test_runs_that_differ_only_after_the_sender_share_an_encoding(tmp_path, monkeypatch):

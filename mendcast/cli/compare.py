@@ -7,7 +7,15 @@ import typer
 
 from mendcast.chain_settings import PARTS
 from mendcast.cli.experiments import run_experiment
-from mendcast.cli.options import Json, given, parse, parse_duration, with_settings
+from mendcast.cli.options import (
+    Json,
+    given,
+    parse_duration,
+    parse_if_given,
+    parse_own,
+    text_option,
+    with_settings,
+)
 from mendcast.cli.requiring import Require
 from mendcast.experiments.runs.settings import RunnerSettings
 from mendcast.file_settings import DecodeSettings
@@ -21,22 +29,18 @@ def compare(
     input: Annotated[
         str, typer.Argument(metavar="INPUT", help="A clip to send, or a damaged file or a capture to decode.")
     ],
-    out: Annotated[
-        str, typer.Option("--out", metavar="DIR", help="Where the video and the report go.")
-    ] = "results/compare",
+    out: Annotated[str, text_option("DIR", "Where the video and the report go.")] = "results/compare",
     reference: Annotated[
-        str | None,
-        typer.Option(metavar="INPUT", help="The source of a damaged file or a capture, for scores."),
+        str | None, text_option("INPUT", "The source of a damaged file or a capture, for scores.")
     ] = None,
     duration: Annotated[
-        str | None, typer.Option(metavar="TIME", help="How much of a clip to send. By default up to 10s.")
+        str | None, text_option("TIME", "How much of a clip to send. By default up to 10s.")
     ] = None,
     seeds: Annotated[
-        str | None,
-        typer.Option(metavar="N", help="Send a clip this many times, for the intervals. By default 5."),
+        str | None, text_option("N", "Send a clip this many times, for the intervals. By default 5.")
     ] = None,
     animation: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Also write the first 10s as a .webp or a .gif.")
+        str | None, text_option("FILE", "Also write the first 10s as a .webp or a .gif.")
     ] = None,
     no_source: Annotated[
         bool, typer.Option("--no-source", help="Leave the source out of the pictures.")
@@ -56,11 +60,9 @@ def compare(
     mendcast compare clip.mp4 --loss 10% --delay 25ms --protect none,auto
     mendcast compare call.pcap
     """
-    settings = given(options)
-    runner = RunnerSettings.parse(
-        {name: settings.pop(name) for name in RunnerSettings.options() if name in settings}
-    )
-    seconds, count = parse_duration(duration), None if seeds is None else parse("--seeds", _SEED_COUNT, seeds)
+    runner = parse_own(RunnerSettings, options)
+    settings = {name: value for name, value in given(options).items() if name not in runner.options()}
+    seconds, count = parse_duration(duration), parse_if_given("--seeds", _SEED_COUNT, seeds)
     from mendcast.experiments.compare.experiment import ComparisonRequest, comparison
 
     request = ComparisonRequest(

@@ -11,6 +11,7 @@ from mendcast.cli.options import (
     Api,
     Capture,
     Csv,
+    Dashboard,
     Duration,
     Input,
     Json,
@@ -21,7 +22,10 @@ from mendcast.cli.options import (
     Verbose,
     given,
     parse,
+    parse_address,
     parse_duration,
+    parse_if_given,
+    text_option,
     with_settings,
 )
 from mendcast.cli.requiring import Require, conclude
@@ -39,7 +43,7 @@ if TYPE_CHECKING:
 
 
 def _address_option(help: str) -> Any:
-    return typer.Option(metavar="HOST:PORT", help=help, show_default=False, rich_help_panel=NETWORK)
+    return text_option("HOST:PORT", help, NETWORK)
 
 
 RtcpTo = Annotated[
@@ -48,10 +52,6 @@ RtcpTo = Annotated[
 RtcpListen = Annotated[
     str | None, _address_option("Where RTCP comes in, for a peer that sends it to a fixed port.")
 ]
-
-
-def _address(text: str | None, name: str) -> Address | None:
-    return None if text is None else parse(name, ADDRESS, text)
 
 
 def _read_sdp(path: str, address: Address | None) -> "SessionDescription":
@@ -86,12 +86,9 @@ def send(
     input: Input,
     to: Annotated[str | None, _address_option("Where RTP goes. By default, the SDP's address.")] = None,
     sdp: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="The receiver's description, for its RTP and RTCP addresses."),
+        str | None, text_option("FILE", "The receiver's description, for its RTP and RTCP addresses.")
     ] = None,
-    write_sdp: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Describe the stream for players.")
-    ] = None,
+    write_sdp: Annotated[str | None, text_option("FILE", "Describe the stream for players.")] = None,
     rtcp_mux: Annotated[bool, typer.Option("--rtcp-mux", help="Send RTCP to the same port as RTP.")] = False,
     rtcp_to: RtcpTo = None,
     rtcp_listen: RtcpListen = None,
@@ -113,14 +110,14 @@ def send(
     """
     from sender.feed import with_codec_for
 
-    address, rtcp_address = _address(to, "--to"), _address(rtcp_to, "--rtcp-to")
-    rtcp_input = _address(rtcp_listen, "--rtcp-listen")
+    address, rtcp_address = parse_address("--to", to), parse_address("--rtcp-to", rtcp_to)
+    rtcp_input = parse_address("--rtcp-listen", rtcp_listen)
     if to is None and sdp is None:
         raise UsageError("give --to HOST:PORT, or an --sdp that has the address")
     if rtcp_mux and rtcp_to is not None:
         raise UsageError("--rtcp-mux sends RTCP to the port of --to, so it cannot go with --rtcp-to")
     settings = SenderSettings.parse(with_codec_for(input, given(options)))
-    seconds, api_address = parse_duration(duration), _address(api, "--api")
+    seconds, api_address = parse_duration(duration), parse_address("--api", api)
     if paused and api is None:
         raise UsageError("--paused needs --api, through which to start")
     refuse_overwriting([input, sdp], [write_sdp, capture])
@@ -188,12 +185,14 @@ def channel(
         settings,
         source,
         target,
-        rtcp_listen=_address(rtcp_listen, "--rtcp-listen"),
-        rtcp_to=_address(rtcp_to, "--rtcp-to"),
-        return_listen=_address(return_listen, "--return-listen"),
-        return_to=_address(return_to, "--return-to"),
+        rtcp_listen=parse_address("--rtcp-listen", rtcp_listen),
+        rtcp_to=parse_address("--rtcp-to", rtcp_to),
+        return_listen=parse_address("--return-listen", return_listen),
+        return_to=parse_address("--return-to", return_to),
     )
-    figures = serve(daemon, parse_duration(duration), _address(api, "--api"), allow_host, capture=capture)
+    figures = serve(
+        daemon, parse_duration(duration), parse_address("--api", api), allow_host, capture=capture
+    )
     conclude(
         summary({"listen": str(source), "to": str(target), **daemon.settings.to_text()}, figures),
         json,
@@ -204,41 +203,29 @@ def channel(
 @with_settings(ReceiverSettings)
 def receive(
     listen: Annotated[
-        str | None,
-        typer.Option(metavar="HOST:PORT", help="Where RTP comes in. By default, the SDP's address."),
+        str | None, text_option("HOST:PORT", "Where RTP comes in. By default, the SDP's address.")
     ] = None,
     codec: Annotated[
-        str | None, typer.Option(metavar="NAME", help="What another sender sends. By default it is guessed.")
+        str | None, text_option("NAME", "What another sender sends. By default it is guessed.")
     ] = None,
-    sdp: Annotated[str | None, typer.Option(metavar="FILE", help="Another sender's description.")] = None,
+    sdp: Annotated[str | None, text_option("FILE", "Another sender's description.")] = None,
     rtcp_listen: RtcpListen = None,
     rtcp_to: RtcpTo = None,
     reference: Reference = None,
     reference_feed: Annotated[
         str | None,
-        typer.Option(
-            metavar="[HOST:]PORT", help="Score against what the sender coded, which its --api here gives."
-        ),
+        text_option("[HOST:]PORT", "Score against what the sender coded, which its --api here gives."),
     ] = None,
     output: Output = None,
     csv: Csv = None,
     capture: Capture = None,
     duration: Duration = None,
-    dashboard: Annotated[
-        str | None,
-        typer.Option(metavar="[HOST:]PORT", help="Serve the dashboard here; on loopback by default."),
-    ] = None,
+    dashboard: Dashboard = None,
     sender_api: Annotated[
-        str | None,
-        typer.Option(
-            metavar="[HOST:]PORT", help="The sender's --api, for the dashboard.", rich_help_panel=HTTP
-        ),
+        str | None, text_option("[HOST:]PORT", "The sender's --api, for the dashboard.", HTTP)
     ] = None,
     channel_api: Annotated[
-        str | None,
-        typer.Option(
-            metavar="[HOST:]PORT", help="The channel's --api, for the dashboard.", rich_help_panel=HTTP
-        ),
+        str | None, text_option("[HOST:]PORT", "The channel's --api, for the dashboard.", HTTP)
     ] = None,
     api: Api = None,
     allow_host: AllowHost = None,
@@ -252,15 +239,11 @@ def receive(
     mendcast receive --listen 5006 --reference clip.mp4 --output seen.mp4
     """
     settings = ReceiverSettings.parse(given(options))
-    seconds, api_address = parse_duration(duration), _address(api, "--api")
-    codec = (
-        None
-        if codec is None
-        else parse("--codec", one_of(**{name: one.summary for name, one in CODECS.items()}), codec)
-    )
+    seconds, api_address = parse_duration(duration), parse_address("--api", api)
+    codec = parse_if_given("--codec", one_of(**{name: one.summary for name, one in CODECS.items()}), codec)
     if codec is not None and (reason := CODECS[codec].why_ffmpeg_decodes):
         settings.check_suits_ffmpeg(reason)
-    page = _address(dashboard, "--dashboard")
+    page = parse_address("--dashboard", dashboard)
     apis = _other_apis(page, sender=sender_api, channel=channel_api)
     if listen is None and sdp is None:
         raise UsageError("give --listen HOST:PORT, or an --sdp that has the address")
@@ -270,14 +253,14 @@ def receive(
     from receiver.daemon import ReceiverDaemon
     from receiver.measure.fed_reference import FedReference
 
-    address, rtcp_input = _address(listen, "--listen"), _address(rtcp_listen, "--rtcp-listen")
+    address, rtcp_input = parse_address("--listen", listen), parse_address("--rtcp-listen", rtcp_listen)
     description = None if sdp is None else _read_sdp(sdp, address)
     address = address or (description.address if description else None)
     if address is None:
         raise UsageError(f"{sdp} has no port: give --listen HOST:PORT")
     if rtcp_input is None and description is not None:
         rtcp_input = _described_rtcp(description, address, "--rtcp-listen and --rtcp-to")
-    stored, feed_address = open_reference(reference), _address(reference_feed, "--reference-feed")
+    stored, feed_address = open_reference(reference), parse_address("--reference-feed", reference_feed)
     feed = None if feed_address is None else FedReference(feed_address, stored)
     daemon = ReceiverDaemon(
         settings,
@@ -288,7 +271,7 @@ def receive(
         output=output,
         csv=csv,
         rtcp_listen=rtcp_input,
-        rtcp_to=_address(rtcp_to, "--rtcp-to"),
+        rtcp_to=parse_address("--rtcp-to", rtcp_to),
     )
     if feed is not None:
         daemon.resources.enter_context(feed.following())

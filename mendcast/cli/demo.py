@@ -14,18 +14,19 @@ from mendcast.cli.options import (
     Duration,
     Input,
     Json,
+    NoBrowser,
     Output,
     Verbose,
     given,
-    parse,
+    parse_address,
     parse_duration,
+    text_option,
     with_settings,
 )
 from mendcast.cli.requiring import Require, conclude
 from mendcast.overwriting import refuse_overwriting
 from shared.errors import MendcastError, UsageError
 from shared.io.live_input import InputKind, live_input
-from shared.settings.values import ADDRESS
 
 _HEADLESS_DURATION = 10.0
 
@@ -38,14 +39,9 @@ def demo(
         bool, typer.Option("--headless", help="Show nothing but the summary, after 10s by default.")
     ] = False,
     dashboard: Annotated[
-        str | None,
-        typer.Option(
-            metavar="[HOST:]PORT", help="Serve the dashboard here. By default 8350, or a free port."
-        ),
+        str | None, text_option("[HOST:]PORT", "Serve the dashboard here. By default 8350, or a free port.")
     ] = None,
-    no_browser: Annotated[
-        bool, typer.Option("--no-browser", help="Serve the dashboard, but do not open it.")
-    ] = False,
+    no_browser: NoBrowser = False,
     allow_host: AllowHost = None,
     output: Output = None,
     csv: Csv = None,
@@ -72,7 +68,7 @@ def demo(
     seconds = parse_duration(duration)
     if headless and seconds is None and settings.sender.frames is None:
         seconds = _HEADLESS_DURATION
-    address = None if dashboard is None else parse("--dashboard", ADDRESS, dashboard)
+    address = parse_address("--dashboard", dashboard)
     if headless and address is not None:
         raise UsageError("--headless has no dashboard: use --no-browser to serve it without opening it")
     refuse_overwriting([input], [output, csv, capture], settings.channel)

@@ -10,7 +10,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mendcast.cli.display import print_summary, progress
-from mendcast.cli.options import Json, given, with_settings
+from mendcast.cli.options import (
+    Json,
+    given,
+    text_option,
+    with_settings,
+)
 from mendcast.cli.requiring import Require, conclude
 from mendcast.experiments.runs.settings import RunnerSettings
 from mendcast.experiments.studies import STUDIES
@@ -20,9 +25,7 @@ if TYPE_CHECKING:
     from mendcast.experiments.experiment import Experiment
     from mendcast.experiments.report import Table
 
-Out = Annotated[
-    str | None, typer.Option("--out", metavar="DIR", help="Where the results go. By default results/NAME.")
-]
+Out = Annotated[str | None, text_option("DIR", "Where the results go. By default results/NAME.")]
 _SECONDS_BETWEEN_LINES = 10
 
 
@@ -96,10 +99,7 @@ def run_experiment(
 def study(
     name: Annotated[str, typer.Argument(metavar="NAME", help=f"One of: {', '.join(STUDIES)}.")],
     data: Annotated[
-        str | None,
-        typer.Option(
-            "--data", metavar="DIR", help="A folder with the paper's clips and patterns, at any depth."
-        ),
+        str | None, text_option("DIR", "A folder with the paper's clips and patterns, at any depth.")
     ] = None,
     out: Out = None,
     quick: Annotated[bool, typer.Option("--quick", help="Fewer frames and trials.")] = False,

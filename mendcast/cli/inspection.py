@@ -8,7 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mendcast.cli.display import describe_losses
-from mendcast.cli.options import Json, parse
+from mendcast.cli.options import (
+    Json,
+    parse_if_given,
+    text_option,
+)
 from mendcast.file_settings import STREAM
 from mendcast.overwriting import refuse_overwriting
 from mendcast.results import FORMAT
@@ -74,12 +78,10 @@ def inspect(
     ] = None,
     save_pattern: Annotated[
         str | None,
-        typer.Option(
-            metavar="FILE", help="Save the losses of --stream, or of the largest video, for --loss-pattern."
-        ),
+        text_option("FILE", "Save the losses of --stream, or of the largest video, for --loss-pattern."),
     ] = None,
     sdp: Annotated[
-        str | None, typer.Option(metavar="FILE", help="The streams' description, if the capture lacks it.")
+        str | None, text_option("FILE", "The streams' description, if the capture lacks it.")
     ] = None,
     json: Json = False,
 ) -> None:
@@ -87,7 +89,7 @@ def inspect(
 
     mendcast inspect call.pcap
     """
-    wanted = None if stream is None else parse("--stream", STREAM, stream)
+    wanted = parse_if_given("--stream", STREAM, stream)
     refuse_overwriting([capture, sdp], [save_pattern])
     from mendcast.captures.survey import Survey
     from shared.io.spooling import as_file

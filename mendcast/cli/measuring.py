@@ -7,7 +7,14 @@ import typer
 
 import mendcast
 from mendcast.cli.display import progress
-from mendcast.cli.options import Csv, Input, Json, given, with_settings
+from mendcast.cli.options import (
+    Csv,
+    Input,
+    Json,
+    given,
+    text_option,
+    with_settings,
+)
 from mendcast.cli.requiring import Require, conclude
 from mendcast.file_settings import ScoreSettings, StampSettings
 
@@ -68,10 +75,7 @@ def score(
         str, typer.Argument(metavar="RECORDING", help="What came out of it, in any format.")
     ],
     output: Annotated[
-        str | None,
-        typer.Option(
-            metavar="FILE", show_default=False, help="Write the picture seen in place of each frame."
-        ),
+        str | None, text_option("FILE", "Write the picture seen in place of each frame.")
     ] = None,
     csv: Csv = None,
     json: Json = False,

@@ -5,7 +5,12 @@ from typing import Annotated, Any
 import typer
 
 from mendcast.cli.display import Figures, aligned, print_summary, progress
-from mendcast.cli.options import Json, given, with_settings
+from mendcast.cli.options import (
+    Json,
+    given,
+    text_option,
+    with_settings,
+)
 from mendcast.experiments.multiview.settings import MultiviewSettings
 
 
@@ -39,9 +44,8 @@ def multiview(
     ],
     output: Annotated[
         str | None,
-        typer.Option(
-            metavar="FILE",
-            help="Write the first concealer's views side by side; or apart, if the name has {view} in it.",
+        text_option(
+            "FILE", "Write the first concealer's views side by side; or apart, if the name has {view} in it."
         ),
     ] = None,
     json: Json = False,

@@ -10,14 +10,16 @@ import typer
 from mendcast.cli.help import HTTP, RESULTS
 from shared.errors import UsageError
 from shared.settings import Option, Settings, flag, values
-from shared.settings.values import Kind
+from shared.settings.values import Address, Kind
 
 _Value = TypeVar("_Value")
+_Settings = TypeVar("_Settings", bound=Settings)
 _Command = TypeVar("_Command", bound=Callable[..., None])
 
 
-def _text(name: str, metavar: str, help: str, section: str | None = None, **more: Any) -> Any:
-    return typer.Option(name, metavar=metavar, help=help, show_default=False, rich_help_panel=section, **more)
+def text_option(metavar: str, help: str, section: str | None = None, **more: Any) -> Any:
+    """An option that takes a value, and has the name of its parameter."""
+    return typer.Option(metavar=metavar, help=help, rich_help_panel=section, **more)
 
 
 Input = Annotated[
@@ -28,21 +30,23 @@ Input = Annotated[
         " input, sample:carphone, sample:bikes, sample:bunny, scene, or views:A,B,C.",
     ),
 ]
-Output = Annotated[str | None, _text("--output", "FILE", "Write the video shown: .y4m, .mp4 or .yuv.")]
-Csv = Annotated[str | None, _text("--csv", "FILE", "Write a row for each frame.", RESULTS)]
-Capture = Annotated[str | None, _text("--capture", "FILE", "Record the packets as a pcap file.", RESULTS)]
-Reference = Annotated[str | None, _text("--reference", "INPUT", "The source, to score the pictures against.")]
-Duration = Annotated[str | None, _text("--duration", "TIME", "Stop after this long, such as 10s.")]
-To = Annotated[str, _text("--to", "HOST:PORT", "Where RTP goes. RTCP goes to the next port.")]
-Listen = Annotated[
-    str, _text("--listen", "HOST:PORT", "Where RTP comes in. RTCP comes there or to the next port.")
-]
+Output = Annotated[str | None, text_option("FILE", "Write the video shown: .y4m, .mp4 or .yuv.")]
+Csv = Annotated[str | None, text_option("FILE", "Write a row for each frame.", RESULTS)]
+Capture = Annotated[str | None, text_option("FILE", "Record the packets as a pcap file.", RESULTS)]
+Reference = Annotated[str | None, text_option("INPUT", "The source, to score the pictures against.")]
+Duration = Annotated[str | None, text_option("TIME", "Stop after this long, such as 10s.")]
+To = Annotated[str, text_option("HOST:PORT", "Where RTP goes. RTCP goes to the next port.")]
+Listen = Annotated[str, text_option("HOST:PORT", "Where RTP comes in. RTCP comes there or to the next port.")]
 Api = Annotated[
-    str | None, _text("--api", "[HOST:]PORT", "Serve the HTTP API here; on loopback by default.", HTTP)
+    str | None, text_option("[HOST:]PORT", "Serve the HTTP API here; on loopback by default.", HTTP)
 ]
+Dashboard = Annotated[
+    str | None, text_option("[HOST:]PORT", "Serve the dashboard here; on loopback by default.")
+]
+NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Serve the page, but do not open it.")]
 AllowHost = Annotated[
     list[str] | None,
-    _text("--allow-host", "NAME", "A host name to answer HTTP requests for, besides localhost.", HTTP),
+    text_option("NAME", "A host name to answer HTTP requests for, besides localhost.", HTTP),
 ]
 Json = Annotated[
     bool, typer.Option("--json", help="Print the summary as one JSON object.", rich_help_panel=RESULTS)
@@ -72,8 +76,16 @@ def parse(name: str, kind: Kind[_Value], text: str) -> _Value:
         raise UsageError(f"{name}: {error}") from None
 
 
+def parse_if_given(name: str, kind: Kind[_Value], text: str | None) -> _Value | None:
+    return None if text is None else parse(name, kind, text)
+
+
+def parse_address(name: str, text: str | None) -> Address | None:
+    return parse_if_given(name, values.ADDRESS, text)
+
+
 def parse_duration(text: str | None) -> float | None:
-    seconds = None if text is None else parse("--duration", values.DURATION, text)
+    seconds = parse_if_given("--duration", values.DURATION, text)
     if seconds == 0:
         raise UsageError("--duration: it must be longer than 0s")
     return seconds
@@ -100,7 +112,7 @@ def _parameter(name: str, option: Option, section: str) -> inspect.Parameter:
     else:
         help += f"  [default: {option.kind.show(option.default)}]" if option.default else ""
         annotation = Annotated[
-            str | None, _text(flag(name), option.kind.metavar, help, section, autocompletion=complete)
+            str | None, text_option(option.kind.metavar, help, section, autocompletion=complete)
         ]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
@@ -128,3 +140,10 @@ def with_settings(*classes: type[Settings]) -> Callable[[_Command], _Command]:
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
+
+
+def parse_own(settings: type[_Settings], options: dict[str, Any]) -> _Settings:
+    """One class's share of the options of a command that has several."""
+    return settings.parse(
+        {name: value for name, value in given(options).items() if name in settings.options()}
+    )

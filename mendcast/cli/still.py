@@ -6,7 +6,12 @@ from typing import Annotated, Any
 import typer
 
 from mendcast.cli.display import Figures, aligned, print_summary, progress
-from mendcast.cli.options import Json, given, with_settings
+from mendcast.cli.options import (
+    Json,
+    given,
+    text_option,
+    with_settings,
+)
 from mendcast.experiments.still.settings import StillSettings
 
 _HEADINGS = ("packing", "PSNR (dB)", "undamaged", "bits/pixel", "stages", "first moves", "blocks given up")
@@ -49,10 +54,7 @@ def still(
     ],
     output: Annotated[
         str | None,
-        typer.Option(
-            metavar="FILE",
-            help="Write the pictures side by side to this PNG. By default NAME-still.png, here.",
-        ),
+        text_option("FILE", "Write the pictures side by side to this PNG. By default NAME-still.png, here."),
     ] = None,
     json: Json = False,
     **options: Any,

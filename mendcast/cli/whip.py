@@ -13,13 +13,18 @@ from mendcast.cli.options import (
     Api,
     Capture,
     Csv,
+    Dashboard,
     Duration,
     Json,
+    NoBrowser,
     Output,
     Verbose,
-    given,
     parse,
+    parse_address,
     parse_duration,
+    parse_if_given,
+    parse_own,
+    text_option,
     with_settings,
 )
 from mendcast.cli.requiring import Require, conclude
@@ -27,18 +32,10 @@ from mendcast.overwriting import refuse_overwriting
 from mendcast.results import summary
 from receiver.settings import ReceiverSettings
 from shared.errors import UsageError
-from shared.settings import Settings, values
+from shared.settings import values
 from shared.settings.values import ADDRESS, Address
 
 _DEFAULT_CLIP = "scene"
-
-
-def _option(metavar: str, help: str, section: str | None = None, **more: Any) -> Any:
-    return typer.Option(metavar=metavar, help=help, rich_help_panel=section, **more)
-
-
-def _own(settings: type[Settings], options: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in given(options).items() if name in settings.options()}
 
 
 def _candidate(text: str, port: int) -> Address:
@@ -66,28 +63,26 @@ def whip(
         ),
     ] = None,
     listen: Annotated[
-        str, _option("[HOST:]PORT", "HTTP comes to this TCP port, and media to this UDP port.")
+        str, text_option("[HOST:]PORT", "HTTP comes to this TCP port, and media to this UDP port.")
     ] = "8360",
     codec: Annotated[
-        str | None, _option("NAME", "Accept only this codec. By default the client chooses.")
+        str | None, text_option("NAME", "Accept only this codec. By default the client chooses.")
     ] = None,
     size: Annotated[
-        str | None, _option("SIZE", "Scale the page's clip to this size, such as cif or 480p.")
+        str | None, text_option("SIZE", "Scale the page's clip to this size, such as cif or 480p.")
     ] = None,
     max_bitrate: Annotated[
-        str, _option("RATE", "The highest rate estimate that is sent to the client.")
+        str, text_option("RATE", "The highest rate estimate that is sent to the client.")
     ] = "2500k",
     candidate: Annotated[
         list[str] | None,
-        _option("IP[:PORT]", "Where clients reach our UDP port, behind NAT or in a container.", NETWORK),
+        text_option("IP[:PORT]", "Where clients reach our UDP port, behind NAT or in a container.", NETWORK),
     ] = None,
-    no_browser: Annotated[
-        bool, typer.Option("--no-browser", help="Serve the page, but do not open it.")
-    ] = False,
-    dashboard: Annotated[str | None, _option("[HOST:]PORT", "Serve the dashboard too, here.")] = None,
+    no_browser: NoBrowser = False,
+    dashboard: Dashboard = None,
     token: Annotated[
         str | None,
-        _option(
+        text_option(
             "TEXT",
             "Require this bearer token. Also MENDCAST_TOKEN.",
             HTTP,
@@ -96,12 +91,12 @@ def whip(
         ),
     ] = None,
     allow_origin: Annotated[
-        list[str] | None, _option("URL", "Let this site's pages publish too.", HTTP)
+        list[str] | None, text_option("URL", "Let this site's pages publish too.", HTTP)
     ] = None,
     allow_host: AllowHost = None,
     api: Api = None,
     channel_api: Annotated[
-        str | None, _option("PORT", "Serve the channel's HTTP API here, on loopback.", HTTP)
+        str | None, text_option("PORT", "Serve the channel's HTTP API here, on loopback.", HTTP)
     ] = None,
     output: Output = None,
     csv: Csv = None,
@@ -119,16 +114,13 @@ def whip(
     mendcast whip --loss 5% --delay 25ms
     mendcast whip clip.mp4 --size 480p --loss 5% --output seen.mp4
     """
-    channel = ChannelSettings.parse(_own(ChannelSettings, options))
-    settings = ReceiverSettings.parse(_own(ReceiverSettings, options))
+    channel, settings = parse_own(ChannelSettings, options), parse_own(ReceiverSettings, options)
     address, seconds = parse("--listen", ADDRESS, listen), parse_duration(duration)
-    api_address = None if api is None else parse("--api", ADDRESS, api)
-    page = None if dashboard is None else parse("--dashboard", ADDRESS, dashboard)
-    channel_port = (
-        None if channel_api is None else parse("--channel-api", values.integer(1, 65534), channel_api)
-    )
+    api_address = parse_address("--api", api)
+    page = parse_address("--dashboard", dashboard)
+    channel_port = parse_if_given("--channel-api", values.integer(1, 65534), channel_api)
     ceiling = parse("--max-bitrate", values.BITRATE, max_bitrate)
-    clip_size = None if size is None else parse("--size", values.SIZE_REQUEST, size)
+    clip_size = parse_if_given("--size", values.SIZE_REQUEST, size)
     candidates = tuple(_candidate(text, address.port) for text in candidate or ())
     origins = [_origin(text) for text in allow_origin or ()]
     if token is not None and not re.fullmatch(r"[!-~]+", token):

@@ -102,7 +102,7 @@ def test_ffmpeg_publishes(tmp_path):
     with daemon("whip", "--listen", address, "--no-browser", "--effort", "full") as running:
         with av.open(f"http://{address}/whip", "w", "whip", options=options) as container:
             stream = container.add_stream("libx264", 30, {"tune": "zerolatency", "profile": "baseline"})
-            stream.width, stream.height = scene(20).size
+            stream.codec_context.width, stream.codec_context.height = scene(20).size
             for index, picture in enumerate(scene(20).pictures()):
                 frame = to_frame(picture)
                 frame.pts = index

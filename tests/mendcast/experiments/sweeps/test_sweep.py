@@ -45,7 +45,9 @@ def test_each_row_is_what_simulate_gives(tmp_path, axis, choices, fixed):
 
 def test_a_notice_names_its_runs_also_when_they_are_taken_from_the_store(tmp_path):
     plan = write_plan(tmp_path, BASE + 'conceal = "copy"\ndelay = ["0ms", "2s"]\nseeds = 2')
-    told = "delay 2s, seed 1 and 1 more: Pictures arrive too late to show: the path is slower than --deadline."
+    told = (
+        "delay 2s, seed 1 and 1 more: Pictures arrive too late to show: the path is slower than --deadline."
+    )
     for resumed in (0, 4):
         with gathering():
             summary = sweep(plan, tmp_path)

@@ -16,6 +16,12 @@ def test_names_are_quoted_for_the_shell(name):
     assert shlex.split(command) == expected
 
 
+@pytest.mark.parametrize(("input", "size"), [("camera:0", None), ("scene", "854x480")])
+def test_the_default_codec_is_named_where_the_input_would_get_another(input, size):
+    command = demo_command(input, {**SENDER, "size": size}, {}, ReceiverSettings())
+    assert command.startswith(f"mendcast demo {input} --codec h263 ")
+
+
 def test_a_name_cannot_pass_for_an_option():
     assert demo_command("-a.mp4", SENDER, {}, ReceiverSettings()) == "mendcast demo --qp 8 -- -a.mp4"
 

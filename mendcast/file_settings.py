@@ -24,6 +24,19 @@ STREAM = values.Kind("N|SSRC", _parse_stream)
 
 
 @dataclass(frozen=True)
+class StampRowSettings(Settings):
+    """What `receive` needs too."""
+
+    section = "Receiver"
+
+    stamp_rows: int = option(
+        0,
+        values.integer(0, 2048),
+        "Leave this many top rows out of the scores, for another tool's bar code or clock.",
+    )
+
+
+@dataclass(frozen=True)
 class DecodeSettings(RepairSettings):
     section = "Decoder"
 
@@ -31,11 +44,7 @@ class DecodeSettings(RepairSettings):
         None, values.FRAME_RATE, "The stream's frame rate, if it is not that of --reference or does not say."
     )
     frames: int | None = option(None, values.integer(1, 10**9), "Stop after this many frames.")
-    stamp_rows: int = option(
-        0,
-        values.integer(0, 2048),
-        "Leave this many top rows out of the scores, for another tool's bar code or clock.",
-    )
+    stamp_rows: int = option_of(StampRowSettings, "stamp_rows")
     stream: str | None = option(
         None, STREAM, "Captures: the stream, as `inspect` lists it. By default the largest video."
     )
@@ -63,7 +72,7 @@ class ScoreSettings(Settings):
         None, values.SIZE_REQUEST, "Scale both to this size, such as cif or 480p. By default the reference's."
     )
     frames: int | None = option(None, values.integer(1, 10**9), "Stop after this many recorded frames.")
-    stamp_rows: int = option_of(DecodeSettings, "stamp_rows")
+    stamp_rows: int = option_of(StampRowSettings, "stamp_rows")
 
 
 @dataclass(frozen=True)

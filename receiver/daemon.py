@@ -51,6 +51,7 @@ class ReceiverDaemon(Daemon[ReceiverSettings]):
         description: SessionDescription | None = None,
         codec: str | None = None,
         reference: SourceFinder | None = None,
+        stamp_rows: int = 0,
         output: FileName | None = None,
         csv: FileName | None = None,
         rtcp_listen: Address | None = None,
@@ -71,7 +72,7 @@ class ReceiverDaemon(Daemon[ReceiverSettings]):
         self._ready_codecs: set[str] = set()
         self._preparing: asyncio.Task[None] | None = None
         self._playout = RealTimePlayout(self._core, udp.now)
-        self._scorer = Scorer(reference)
+        self._scorer = Scorer(reference, stamp_rows)
         self._live_scorer = RealTimeScorer(self._scorer, self._playout.shedder, udp.now)
         self._steps: queue.Queue[Step | None] = queue.Queue(_BACKLOG)
         self._alarm = Alarm(self._on_alarm)

@@ -25,10 +25,12 @@ from mendcast.cli.options import (
     parse_address,
     parse_duration,
     parse_if_given,
+    parse_own,
     text_option,
     with_settings,
 )
 from mendcast.cli.requiring import Require, conclude
+from mendcast.file_settings import StampRowSettings
 from mendcast.overwriting import refuse_overwriting
 from mendcast.results import summary
 from receiver.settings import ReceiverSettings
@@ -200,7 +202,7 @@ def channel(
     )
 
 
-@with_settings(ReceiverSettings)
+@with_settings(ReceiverSettings, StampRowSettings)
 def receive(
     listen: Annotated[
         str | None, text_option("HOST:PORT", "Where RTP comes in. By default, the SDP's address.")
@@ -238,7 +240,7 @@ def receive(
 
     mendcast receive --listen 5006 --reference clip.mp4 --output seen.mp4
     """
-    settings = ReceiverSettings.parse(given(options))
+    settings, scoring = parse_own(ReceiverSettings, options), parse_own(StampRowSettings, options)
     seconds, api_address = parse_duration(duration), parse_address("--api", api)
     codec = parse_if_given("--codec", one_of(**{name: one.summary for name, one in CODECS.items()}), codec)
     if codec is not None and (reason := CODECS[codec].why_ffmpeg_decodes):
@@ -268,6 +270,7 @@ def receive(
         description=description,
         codec=codec,
         reference=feed or stored,
+        stamp_rows=scoring.stamp_rows,
         output=output,
         csv=csv,
         rtcp_listen=rtcp_input,
@@ -287,5 +290,6 @@ def receive(
         "sdp": sdp,
         "reference": reference,
         "reference_feed": reference_feed,
+        **scoring.to_text(),
     }
     conclude(summary({**named, **daemon.settings.to_text()}, figures), json, require)

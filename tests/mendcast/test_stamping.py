@@ -29,6 +29,32 @@ def pictures_in(path):
     return list(open_source(str(path)).pictures())
 
 
+def test_receive_leaves_another_tools_stamp_out_of_the_scores(clip, tmp_path):
+    pictures = [picture.copy() for picture in source()[:10]]
+    for picture in pictures:
+        picture.y[:16] = 255 - picture.y[:16]
+    [address], seen = live.addresses(1), tmp_path / "seen.y4m"
+    options = (
+        "--reference",
+        clip,
+        "--output",
+        seen,
+        "--codec",
+        "h263",
+        "--conceal",
+        "copy",
+        "--deadline",
+        "20s",
+    )
+    with live.daemon(
+        "receive", "--listen", address, "--stamp-rows", 16, "--effort", "full", *options
+    ) as receiver:
+        live.summary_of("send", write(tmp_path / "marked.y4m", pictures), "--to", address, "--qp", 4)
+        summary = receiver.summary()
+    assert summary["psnr_y"] == pytest.approx(mean_psnr(pictures_in(seen), source()[:10], 16), abs=0.01)
+    assert (summary["psnr_y"] > 30, summary["settings"]["stamp_rows"]) == (True, "16")
+
+
 def test_a_file_gets_frame_numbers_that_count_on_through_a_loop_and_nothing_else_changes(clip, tmp_path):
     result = mendcast.stamp(clip, tmp_path / "stamped.mkv", loop=True, duration="0.5s")
     pictures = pictures_in(tmp_path / "stamped.mkv")

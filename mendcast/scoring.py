@@ -62,7 +62,6 @@ class RecordingComparison:
         # What scaling has removed from the recording would only blur the differences between the frames.
         self._pairing_size = min(self._size, recorded.size, key=math.prod)
         self._colour = recorded.description.colour._replace(full_range=source.description.colour.full_range)
-        self._source = source
         check_stamp_rows(settings.stamp_rows, self._size.height)
         if settings.vmaf:
             check_vmaf(self._size)

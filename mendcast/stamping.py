@@ -9,13 +9,12 @@ from typing import Any
 
 from mendcast.file_settings import StampSettings
 from receiver.measure.output import open_output
-from sender.feed import access_for, ending_on_interrupt
+from sender.feed import access_for, ending_on_interrupt, live_input_for
 from sender.sources import Source, open_source
 from sender.sources.ingest import IngestSource
 from shared.errors import MendcastError, UsageError
 from shared.io import clock
 from shared.io.files import FileName
-from shared.io.live_input import live_input
 from shared.notices import counted, notice
 from shared.video.picture import Picture
 from shared.video.stamp import SMALLEST, Stamp, stamped
@@ -54,12 +53,9 @@ def _open(name: str, settings: StampSettings) -> Source:
     source: Source
     if names_views(name):
         raise UsageError(f"stamp takes one view at a time, not {name}")
-    if input := live_input(name):
-        source = IngestSource(
-            input, access_for(input, settings.for_sender()), settings.size, settings.fps, _SIZE_STEP
-        )
-    elif settings.input_options:
-        raise UsageError(f"--input-options is for a URL or a camera, and {name} is neither")
+    coding = settings.for_sender()
+    if input := live_input_for(name, coding):
+        source = IngestSource(input, access_for(input, coding), settings.size, settings.fps, _SIZE_STEP)
     else:
         source = open_source(name, size=settings.size, fps=settings.fps, step=_SIZE_STEP)
     if source.size.width < SMALLEST.width or source.size.height < SMALLEST.height:

@@ -61,10 +61,8 @@ def _beyond_default_codec(name: str, request: SizeRequest | None, to_file: bool)
 def open_for_sending(name: str, settings: CodingSettings, colour: Colour | None = None) -> Source:
     """The source in a size that the codec takes, and at a rate that the receiver can be told exactly."""
     source: Source
-    if input := live_input(name):
+    if input := live_input_for(name, settings):
         source = _open_live(input, settings, colour)
-    elif settings.input_options:
-        raise UsageError(f"--input-options is for a URL or a camera, and {name} is neither")
     elif settings.copies and not names_views(name):
         fps = settings.fps and transmittable_rate(settings.fps)
         source = CopiedSource(open_coded(name), open_source(name, step=1), fps)
@@ -80,6 +78,14 @@ def open_for_sending(name: str, settings: CodingSettings, colour: Colour | None 
     for sentence in source.notices:
         notice(sentence)
     return source
+
+
+def live_input_for(name: str, settings: CodingSettings) -> LiveInput | None:
+    """None for a stored input, which must not have been given a live one's options."""
+    input = live_input(name)
+    if input is None and settings.input_options:
+        raise UsageError(f"--input-options is for a URL or a camera, and {name} is neither")
+    return input
 
 
 def access_for(input: LiveInput, settings: CodingSettings) -> Access:

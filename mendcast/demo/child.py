@@ -7,10 +7,11 @@ import json
 import logging
 import os
 import sys
+from collections.abc import AsyncIterator, Collection
 from typing import Any
 
 from mendcast.cli.standard_output import RESERVED
-from mendcast.demo.ports import LOOPBACK
+from mendcast.demo.ports import LOOPBACK, free_ports
 from shared.errors import MendcastError, UsageError
 from shared.io.live_input import INPUT_DESCRIPTOR
 from shared.io.passwords import handed_over
@@ -25,6 +26,7 @@ _DASHBOARD_GREETING = "Dashboard at "
 _SUMMARY_OPENING = '{"format": '
 _LONGEST_LINE = 16 << 20
 _API_TIMEOUT = 5.0
+_POLL_INTERVAL = 0.01
 
 
 class Child:
@@ -55,6 +57,20 @@ class Child:
             **own_process_group(),
         )
         return cls(name, process, api_port)
+
+    async def wait_until_ready(self) -> None:
+        while not self.is_ready:
+            if self.outcome.done():
+                raise self.outcome.exception() or MendcastError(f"the {self.name} has stopped")
+            await asyncio.sleep(_POLL_INTERVAL)
+
+    async def drain(self, routes: Collection[str], seconds: float) -> None:
+        """For a channel: wait until it holds no packet of these routes, but no longer than `seconds`."""
+        for _ in range(round(seconds / _POLL_INTERVAL)):
+            figures = (await self.ask("GET", "/statistics") or {}).get("routes", {})
+            if not any(figures.get(route, {}).get("in_flight") for route in routes):
+                return
+            await asyncio.sleep(_POLL_INTERVAL)
 
     def stop(self) -> None:
         assert self._process.stdin is not None
@@ -101,3 +117,14 @@ class Child:
             raise failure(error or f"the {self.name} ended with status {status}")
         summary: dict[str, Any] = json.loads(printed)
         return summary
+
+
+@contextlib.asynccontextmanager
+async def running(name: str, *arguments: str, api_port: int | None = None) -> AsyncIterator[Child]:
+    """After the block, its `outcome` is done."""
+    child = await Child.start(name, list(arguments), api_port or free_ports(1)[0])
+    try:
+        yield child
+    finally:
+        child.stop()
+        await child.outcome

@@ -185,11 +185,7 @@ class Demo:
     async def _wind_down(self, sender: Child, channel: Child, receiver: Child) -> Summary:
         sender.stop()
         await sender.outcome
-        for _ in range(round((_DRAIN_TIME + self._plan.settings.channel.delay) / _POLL_INTERVAL)):
-            routes = (await channel.ask("GET", "/statistics") or {}).get("routes", {})
-            if not any(routes.get(route, {}).get("in_flight") for route in ("media", "control")):
-                break
-            await asyncio.sleep(_POLL_INTERVAL)
+        await channel.drain(("media", "control"), _DRAIN_TIME + self._plan.settings.channel.delay)
         channel.stop()
         receiver.stop()
         ends = [await child.outcome for child in self._children]

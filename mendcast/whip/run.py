@@ -10,7 +10,7 @@ from typing import Any
 from channel.settings import ChannelSettings
 from mendcast.dashboard.hosting import DashboardPlan, hosting
 from mendcast.demo.browser import open_page
-from mendcast.demo.child import Child
+from mendcast.demo.child import running
 from mendcast.demo.ports import LOOPBACK, free_ports
 from mendcast.whip.access import Access, guarded_application
 from mendcast.whip.endpoint import PATH, WhipEndpoint
@@ -23,6 +23,8 @@ from shared.notices import notice
 from shared.settings.values import Address
 
 _POLL_INTERVAL = 0.02
+#: The longest wait for the channel to pass our goodbye on to the publisher.
+_GOODBYE_TIME = 1.0
 
 
 @dataclass(frozen=True)
@@ -79,23 +81,18 @@ class WhipService:
     async def _channel(self, api_port: int) -> AsyncIterator[None]:
         listen, to = str(self._plan.listen), str(self._plan.receiver)
         ports = ["--listen", listen, "--rtcp-listen", listen, "--to", to, "--rtcp-to", to]
-        child = await Child.start(
-            "channel", ["channel", *ports, *self._plan.channel.to_arguments()], api_port
-        )
+        arguments = ["channel", *ports, *self._plan.channel.to_arguments()]
 
         async def watch() -> None:
             await asyncio.shield(child.outcome)
             raise MendcastError("the channel has stopped")
 
-        try:
-            while not child.is_ready and not child.outcome.done():
-                await asyncio.sleep(_POLL_INTERVAL)
+        async with running("channel", *arguments, api_port=api_port) as child:
+            await child.wait_until_ready()
             self._daemon.spawn(watch)
             yield
-            await _drain(child)
-        finally:
-            child.stop()
-            ended = await child.outcome
+            await child.drain(["return"], _GOODBYE_TIME)
+        ended = child.outcome.result()
         self.channel_figures = {name: ended[name] for name in ("routes", "schedule", "kernel_drops")}
         for sentence in ended["notices"]:
             notice(sentence)
@@ -104,12 +101,3 @@ class WhipService:
         while not self._daemon.ready:
             await asyncio.sleep(_POLL_INTERVAL)
         open_page(self._plan.listen.url)
-
-
-async def _drain(channel: Child, seconds: float = 1.0) -> None:
-    """Let our goodbye reach the publisher."""
-    for _ in range(round(seconds / _POLL_INTERVAL)):
-        routes = (await channel.ask("GET", "/statistics") or {}).get("routes", {})
-        if not routes.get("return", {}).get("in_flight"):
-            return
-        await asyncio.sleep(_POLL_INTERVAL)

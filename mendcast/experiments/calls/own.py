@@ -5,9 +5,10 @@ import csv
 from collections.abc import Sequence
 from pathlib import Path
 
+from mendcast.demo.child import running
 from mendcast.demo.ports import LOOPBACK, free_ports
 from mendcast.experiments.calls.call import FPS, CallRecord, Displayed, Traffic
-from mendcast.experiments.calls.path import CallPath, ask, ready, running
+from mendcast.experiments.calls.path import CallPath, ask
 from sender.sources import open_source
 from shared.video.picture import Picture
 
@@ -31,7 +32,8 @@ async def own_call(frames: Sequence[Picture], path: CallPath, bitrate: int, fold
         running("sender", "send", *sending) as sender,
         path.to(port),
     ):
-        await ready(receiver, sender)
+        await receiver.wait_until_ready()
+        await sender.wait_until_ready()
         await path.impair()
         await ask(sender, "POST", "/actions/start")
         await path.follow()

@@ -5,34 +5,15 @@ import contextlib
 from collections.abc import AsyncIterator
 from typing import Any
 
-from mendcast.demo.child import Child
+from mendcast.demo.child import Child, running
 from mendcast.demo.ports import LOOPBACK, free_ports
 from mendcast.experiments.calls.call import CallRecord, Conditions, Traffic
 from shared.errors import MendcastError
 from shared.rtp.numbers import UDP_IP_OVERHEAD
 
-_POLL_INTERVAL = 0.01
 _FORWARD = ("media", "control")
 #: Seconds by which timers and clocks may be off.
 _TOLERANCE = 0.003
-
-
-@contextlib.asynccontextmanager
-async def running(name: str, *arguments: str) -> AsyncIterator[Child]:
-    child = await Child.start(name, list(arguments), *free_ports(1))
-    try:
-        yield child
-    finally:
-        child.stop()
-        await child.outcome
-
-
-async def ready(*children: Child) -> None:
-    while not all(child.is_ready for child in children):
-        for child in children:
-            if child.outcome.done():
-                raise child.outcome.exception() or MendcastError(f"the {child.name} has stopped")
-        await asyncio.sleep(_POLL_INTERVAL)
 
 
 async def ask(child: Child, method: str, path: str, body: dict[str, object] | None = None) -> dict[str, Any]:
@@ -58,7 +39,7 @@ class CallPath:
         ports = f"--listen={LOOPBACK}:{self.port}", f"--to={LOOPBACK}:{port}"
         delay, seed = f"--delay={500 * conditions.round_trip:g}ms", f"--seed={conditions.seed}"
         async with running("channel", "channel", *ports, delay, seed) as self._channel:
-            await ready(self._channel)
+            await self._channel.wait_until_ready()
             yield
             routes = (await ask(self._channel, "GET", "/statistics"))["routes"]
         self.offered = Traffic(sum(routes[name]["offered"] for name in _FORWARD), routes["return"]["offered"])

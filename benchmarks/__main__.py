@@ -5,7 +5,7 @@ import platform
 import subprocess
 import sys
 
-#: `endurance` takes ten minutes, so it runs only when named.
+#: `scaling` takes ten minutes and `endurance` an hour, so they run only when named.
 USUAL = (
     "h263",
     "h264",

@@ -3,12 +3,11 @@
 Run it on a quiet machine, with Chromium and the `test` extra: `python -m benchmarks.dashboard [SECONDS]`.
 """
 
-import importlib.util
 import json
-import shutil
 import sys
 from typing import Any
 
+from benchmarks.browser import blank_page
 from benchmarks.processes import running, summary_of
 from mendcast.demo.ports import free_ports
 
@@ -28,27 +27,20 @@ def _figures(run: dict[str, Any]) -> str:
     return f"{damaged} of {run['frames']} frames not intact, p50 {latency['p50']:.1f} ms, p99 {latency['p99']:.1f} ms"
 
 
-def _watched(seconds: int, chromium: str) -> str:
-    from playwright.sync_api import sync_playwright
-
+def _watched(seconds: int) -> str:
     [port] = free_ports(1)
     options = "--no-browser", "--dashboard", str(port)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
-        page = browser.new_page(viewport={"width": 1366, "height": 768})
-        with running(*_demo(seconds), *options, until=("Dashboard",)) as process:
-            page.goto(f"http://127.0.0.1:{port}")
-            page.evaluate(_COUNT_FRAMES)
-            return f"{_figures(json.loads(process.communicate()[0]))}; the page drew {page.evaluate('() => drawn')}"
+    with blank_page() as page, running(*_demo(seconds), *options, until=("Dashboard",)) as process:
+        page.goto(f"http://127.0.0.1:{port}")
+        page.evaluate(_COUNT_FRAMES)
+        return (
+            f"{_figures(json.loads(process.communicate()[0]))}; the page drew {page.evaluate('() => drawn')}"
+        )
 
 
 def main(seconds: int = SECONDS) -> None:
-    chromium = shutil.which("chromium")
-    if chromium is None or importlib.util.find_spec("playwright") is None:
-        print("skipped: it needs chromium and the test extra")
-        return
+    print(f"dashboard open: {_watched(seconds)}")
     print(f"no dashboard: {_figures(summary_of(*_demo(seconds), '--headless'))}")
-    print(f"dashboard open: {_watched(seconds, chromium)}")
 
 
 if __name__ == "__main__":

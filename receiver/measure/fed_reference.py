@@ -17,6 +17,8 @@ from shared.settings.values import Address
 
 #: Bytes of pictures that wait for their frames to be shown: 29 s of CIF at 30 Hz, or 3 s of 720p.
 _MOST_BYTES = 128 << 20
+#: A tiny picture takes far more memory than its samples.
+_MOST_PICTURES = 4096
 #: Seconds that scoring may fall behind the stream by waiting for the feed. The display waits if it falls further.
 _LONGEST_WAIT = 0.5
 _RETRY_INTERVAL, _CONNECT_TIMEOUT, _SILENCE_TIMEOUT = 0.2, 2.0, 15.0
@@ -88,7 +90,7 @@ class FedReference:
             self._remove(frame.id)
             self._waiting[frame.id] = self.latest = frame
             self._bytes += frame.size
-            while self._bytes > _MOST_BYTES:
+            while self._bytes > _MOST_BYTES or len(self._waiting) > _MOST_PICTURES:
                 self._remove(next(iter(self._waiting)))
             self._changed.notify_all()
 

@@ -16,6 +16,7 @@ from shared.rtp.numbers import CLOCK_RATE, unwrap
 
 _START_CODE = b"\0\0\1"
 _PTS_BITS = 33
+#: The most units that may wait for a picture's data. Together they may be as large as one unit.
 _MAX_PREFIX = 300
 #: The most that one picture may hold, in units and in bytes.
 _MAX_UNITS, _MAX_BYTES = 1 << 16, 2 * MAX_UNIT_SIZE
@@ -38,8 +39,8 @@ class ElementaryStream:
         self._tail = b""
         #: The picture that is coming in, and the units behind it that may open the next.
         self._units: list[Unit] = []
-        self._prefix: list[Unit] = []
-        self._slices, self._size = SlicesSoFar(), 0
+        self._prefix: deque[Unit] = deque()
+        self._slices, self._size, self._prefix_size = SlicesSoFar(), 0, 0
         self._stamp: float | None = None
         self._is_complete, self._follows_gap = True, False
         #: Since its last slice began: a timestamp has come, and data has gone missing.
@@ -109,7 +110,9 @@ class ElementaryStream:
             if not self._slices.has_data:
                 self._follows_gap |= self._gap or self._may_have_gap
                 self._stamp, self._may_have_gap = self._next_stamp, False
-            self._units, self._prefix = [*self._units, *self._prefix] if self._prefix else self._units, []
+            if self._prefix:
+                self._units += self._prefix
+                self._prefix, self._size, self._prefix_size = deque(), self._size + self._prefix_size, 0
             self._slices.add(place)
             self._next_stamp, self._gap, self._is_placed, self._arrived = None, False, True, self._now
         return place.role
@@ -125,8 +128,14 @@ class ElementaryStream:
                 self._units.append(Unit(data, truncated))
                 self._size += len(data)
             elif role is UnitRole.PREFIX and not truncated:
-                self._prefix = [*self._prefix[-_MAX_PREFIX:], Unit(data)]
+                self._add_prefix(data)
         self._unit, self._tail, self._is_placed = None, b"", False
+
+    def _add_prefix(self, data: bytes) -> None:
+        self._prefix.append(Unit(data))
+        self._prefix_size += len(data)
+        while len(self._prefix) > _MAX_PREFIX or self._prefix_size > MAX_UNIT_SIZE:
+            self._prefix_size -= len(self._prefix.popleft().data)
 
     def _end_picture(self) -> None:
         if not self._slices.has_data:

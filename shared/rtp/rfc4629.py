@@ -71,13 +71,14 @@ def cut_evenly(payloads: Sequence[bytes], count: int) -> list[bytes]:
 
 def depacketize(payloads: Sequence[bytes | None]) -> list[Unit]:
     units: list[Unit] = []
-    # The last unit has no gap so far, so a follow-on packet continues it.
-    is_open = False
+    # The unit that a follow-on packet would continue, and the picture header that came with it.
+    pieces: list[bytes] = []
+    header = b""
     for payload in payloads:
         if payload is None or len(payload) < HEADER_SIZE:
-            if is_open:
-                units[-1] = units[-1]._replace(truncated=True)
-            is_open = False
+            if pieces:
+                units.append(Unit(b"".join(pieces), True, header))
+            pieces = []
             continue
         fields = int.from_bytes(payload[:HEADER_SIZE])
         copy_start = HEADER_SIZE + bool(fields & _HAS_VRC)
@@ -86,11 +87,11 @@ def depacketize(payloads: Sequence[bytes | None]) -> list[Unit]:
         if copy:
             copy = _ZEROS + copy[:-1] + bytes([copy[-1] & 0xFF << (fields & 7)])
         if fields & _STARTS:
-            units.append(Unit(_ZEROS + data, header=copy))
-            is_open = True
-        elif is_open:
-            units[-1] = units[-1]._replace(data=units[-1].data + data)
+            if pieces:
+                units.append(Unit(b"".join(pieces), False, header))
+            pieces, header = [_ZEROS, data], copy
+        elif pieces:
+            pieces.append(data)
         elif start := _START_CODE.search(data):
-            units.append(Unit(data[start.start() :], header=copy))
-            is_open = True
-    return units
+            pieces, header = [data[start.start() :]], copy
+    return [*units, Unit(b"".join(pieces), False, header)] if pieces else units

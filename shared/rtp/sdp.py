@@ -10,6 +10,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from typing import NamedTuple
 
 from shared.codecs import h265, mpeg_video
 from shared.codecs.coded import Unit
@@ -26,6 +27,7 @@ _FEC_ENCODINGS = ("ULPFEC", "FLEXFEC", "FLEXFEC-03", "PARITYFEC", "X-ULPFECUC", 
 _MEDIA_LINE = re.compile(r"m=\s*(\w+)\s+(\d{1,5})(?:/\d+)?\s+(\S+)(.*)", re.IGNORECASE | re.ASCII)
 #: WebRTC writes the discard port where it has no address yet (RFC 8829 section 5.2.1).
 _DISCARD_PORT = 9
+_MAX_NOTES = 16
 #: The fmtp parameters that list parameter sets (RFC 6184 8.1, RFC 7798 7.1): what each holds, and a test for that.
 _SET_LISTS: dict[str, tuple[str, Callable[[bytes], bool]]] = {
     "sprop-parameter-sets": ("SPS or PPS", lambda unit: nal.unit_type(unit) in (nal.SPS, nal.PPS)),
@@ -144,7 +146,7 @@ def _attributes(text: str, name: str, value: str = "") -> Iterator[re.Match[str]
 def _parameter(fmtp: str, name: str) -> str:
     found = re.search(rf"(?<![\w-]){name}\s*=\s*([^;]*)", fmtp, re.IGNORECASE)
     # Some senders put spaces where semicolons belong.
-    return re.split(r"\s+[\w-]+=[^=,\s]", found[1])[0].strip().strip("\"'") if found else ""
+    return re.split(r"\s[\w-]+=[^=,\s]", found[1])[0].strip().strip("\"'") if found else ""
 
 
 def _decode_base64(text: str) -> bytes:
@@ -178,20 +180,24 @@ def _parameter_sets(payload_type: int, fmtp: str, notes: list[str]) -> tuple[Uni
     return tuple(unit for name in _SET_LISTS for unit in _listed_sets(payload_type, fmtp, name, notes))
 
 
-def _frame_rate(text: str, notes: list[str]) -> Fraction | None:
-    given = next(_attributes(text, "(?:x-)?framerate", "(.*)"), None)
-    if given is None:
-        return None
-    try:
-        return parse_frame_rate(given[1])
-    except UsageError:
-        notes.append(f"The SDP's frame rate, {given[1][:20]!r}, makes no sense and was ignored.")
-        return None
+class _Inherited(NamedTuple):
+    """What a track takes from the lines before the first `m=` line, unless it has its own."""
 
+    host: str = "127.0.0.1"
+    fps: Fraction | None = None
+    notes: tuple[str, ...] = ()
 
-def _host(text: str) -> str:
-    found = re.search(r"^c=\s*IN\s+IP[46]\s+([^/\s]+)", text, re.MULTILINE | re.IGNORECASE)
-    return found[1] if found else "127.0.0.1"
+    def overridden_by(self, text: str) -> "_Inherited":
+        found = re.search(r"^c=\s*IN\s+IP[46]\s+([^/\s]+)", text, re.MULTILINE | re.IGNORECASE)
+        host = found[1] if found else self.host
+        rate = next(_attributes(text, "(?:x-)?framerate", "(.*)"), None)
+        if rate is None:
+            return self._replace(host=host)
+        try:
+            return _Inherited(host, parse_frame_rate(rate[1]))
+        except UsageError:
+            note = f"The SDP's frame rate, {rate[1][:20]!r}, makes no sense and was ignored."
+            return _Inherited(host, notes=(note,))
 
 
 def _rtcp_address(section: str, host: str) -> Address | None:
@@ -206,10 +212,11 @@ def _with_payload_types(track: SessionDescription, section: str, listed: list[in
     notes = list(track.notes)
     rtpmaps = list(_attributes(section, "rtpmap", r"(\d{1,3})[ \t]+([\w.+-]{1,40})(?: */ *(\d{1,9}))?"))
     encodings = dict.fromkeys(listed, "") | {int(found[1]): found[2] for found in rtpmaps}
-    fmtps: dict[int, str] = {}
+    fmtp_lines: dict[int, list[str]] = {}
     for found in _attributes(section, "fmtp", r"(\d{1,3})\b(.*)"):
-        fmtps[int(found[1])] = f"{fmtps.get(int(found[1]), '')};{found[2]}"
+        fmtp_lines.setdefault(int(found[1]), []).append(found[2])
         encodings.setdefault(int(found[1]), "")
+    fmtps = {number: ";".join(lines) for number, lines in fmtp_lines.items()}
 
     def named(*names: str) -> frozenset[int]:
         return frozenset(number for number, name in encodings.items() if name.upper() in names)
@@ -230,6 +237,8 @@ def _with_payload_types(track: SessionDescription, section: str, listed: list[in
             rtx_types[number] = int(original)
         else:
             notes.append(f"The SDP does not say what payload type {number} retransmits: it has no apt.")
+    if len(notes) > _MAX_NOTES + 1:
+        notes[_MAX_NOTES:] = [f"The SDP has {len(notes) - _MAX_NOTES} more such faults."]
     return replace(
         track,
         formats=formats,
@@ -244,26 +253,23 @@ def _with_payload_types(track: SessionDescription, section: str, listed: list[in
     )
 
 
-def _track(session: str, section: str) -> SessionDescription | None:
-    """`session` is the text before the first `m=` line, which holds for all tracks."""
+def _track(session: _Inherited, section: str) -> SessionDescription | None:
     line = _MEDIA_LINE.match(section)
     if line is None:
         return None
-    both, port = f"{section}\n{session}", int(line[2])
-    notes: list[str] = []
-    fps = _frame_rate(both, notes)
+    (host, fps, notes), port = session.overridden_by(section), int(line[2])
     groups = _attributes(section, "ssrc-group", r"(?:FID|FEC|FEC-FR) +(\d{1,10}) +(\d{1,10})")
     track = SessionDescription(
         fps=fps,
-        address=Address(_host(both), port) if 0 < port < 0xFFFF else None,
-        rtcp_address=_rtcp_address(section, _host(both)),
+        address=Address(host, port) if 0 < port < 0xFFFF else None,
+        rtcp_address=_rtcp_address(section, host),
         rtcp_mux=any(_attributes(section, "rtcp-mux(?:-only)?")),
         ssrcs=frozenset(int(found[1]) for found in _attributes(section, "ssrc", r"(\d{1,10})")),
         repaired_ssrcs={int(found[2]): int(found[1]) for found in groups},
         control=next((found[1] for found in _attributes(section, "control", r"(\S+)")), ""),
         media=line[1].lower(),
         says_encrypted="SAVP" in line[3].upper(),
-        notes=tuple(notes),
+        notes=notes,
     )
     return _with_payload_types(track, section, [int(n) for n in re.findall(r"\b[0-9]{1,3}\b", line[4])])
 
@@ -275,7 +281,8 @@ def parse_tracks(text: str) -> list[SessionDescription]:
     if not sections and any(_attributes(session, "(?:rtpmap|fmtp)", r"\d")):
         guess = SessionDescription(notes=("The SDP has no m= line, so it was taken to describe video.",))
         return [_with_payload_types(guess, session, [])]
-    return [track for section in sections if (track := _track(session, section))]
+    inherited = _Inherited().overridden_by(session)
+    return [track for section in sections if (track := _track(inherited, section))]
 
 
 def _offered(track: SessionDescription) -> str:

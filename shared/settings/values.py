@@ -14,7 +14,8 @@ from shared.settings.registry import Registry
 from shared.video.size import RelativeSize, Size, SizeRequest
 
 _Value = TypeVar("_Value")
-_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*)")
+#: The unit matches anything, line breaks too, so that a long number is never tried in all its divisions.
+_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*)", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -164,7 +165,7 @@ _NTSC_RATES = {Fraction("23.976"): 24, Fraction("23.98"): 24, Fraction("29.97"):
 
 
 def parse_frame_rate(text: str) -> Fraction:
-    cleaned = re.sub(r"\s*(hz|fps)$", "", text.strip().lower())
+    cleaned = re.sub(r"(hz|fps)$", "", text.strip().lower()).rstrip()
     if not re.fullmatch(r"\d{1,9}(\.\d{1,20}|/[1-9]\d{0,8})?", cleaned):
         raise UsageError(f"{text!r} is not a frame rate such as 30, 12.5 or 30000/1001")
     # A float such as 30000 / 1001 comes back to the fraction that it stands for.

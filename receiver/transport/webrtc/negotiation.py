@@ -139,7 +139,8 @@ def read_offer(text: str, codecs: Collection[str]) -> Agreement:
     """A malformed offer raises `UsageError`."""
     offer = _parse(text)
     grouped = next((group.items for group in offer.group if group.semantic == "BUNDLE"), [])
-    bundle = [str(mid) for mid in grouped if any(section.rtp.muxId == mid for section in offer.media)]
+    mids = {section.rtp.muxId for section in offer.media}
+    bundle = [str(mid) for mid in grouped if mid in mids]
     _check_sections(offer.media, bundle)
     tagged = _tagged(offer.media, bundle)
     assert tagged.ice is not None

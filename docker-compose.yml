@@ -13,7 +13,11 @@ x-daemon: &daemon
     MENDCAST_CHANNEL: ${MENDCAST_CHANNEL:---loss 5%}
     MENDCAST_RECEIVER: ${MENDCAST_RECEIVER:-}
   volumes:
-    - ${MENDCAST_CLIPS:-.}:/clips:ro
+    # In the short form, a relative name such as `clips` would be a named volume.
+    - type: bind
+      source: ${MENDCAST_CLIPS:-.}
+      target: /clips
+      read_only: true
   restart: unless-stopped
   cap_drop: [ALL]
   security_opt: ["no-new-privileges"]

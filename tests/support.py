@@ -12,10 +12,12 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 def data_path(*parts):
-    """A file of the outside test data. The test is skipped where there is none."""
+    """A file of the outside test data. The test is skipped where there is none, or not that folder of it."""
     folder = os.environ.get("MENDCAST_DATA")
     if not folder:
         pytest.skip("needs outside data: set MENDCAST_DATA")
+    if parts and not Path(folder, parts[0]).is_dir():
+        pytest.skip(f"needs {parts[0]}/ in MENDCAST_DATA")
     return Path(folder, *parts)
 
 

@@ -1,20 +1,25 @@
 """The compose stack as real containers. `make test-containers` runs this; it builds the image, so it is slow."""
 
+import json
 import os
 import shlex
 import subprocess
+import tempfile
 import zipfile
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
 
+import mendcast
 from mendcast.demo.ports import free_ports
-from tests.browser import chromium, dashboard, wait_for_figure, wait_for_moving_video
-from tests.live import TIMEOUT, mendcast
+from tests.browser import chromium, dashboard, show_dropped_video, wait_for_figure, wait_for_moving_video
+from tests.live import TIMEOUT, ask, wait_until
 from tests.support import ROOT
 
 COMPOSE = shlex.split(os.environ.get("MENDCAST_COMPOSE", ""))
 SERVICES = ("sender", "channel", "receiver")
+OUTAGE = '[[change]]\nat = 0\nloss = "100%"\n[[change]]\nat = "1h"\nloss = 0'
 pytestmark = pytest.mark.skipif(not COMPOSE, reason="needs containers: run make test-containers")
 
 
@@ -25,6 +30,13 @@ def compose(*arguments):
 
 def inside(service, *command):
     return compose("exec", "-T", service, *command).strip()
+
+
+def statistics(service):
+    read = (
+        "import urllib.request as web; print(web.urlopen('http://127.0.0.1:8000/statistics').read().decode())"
+    )
+    return json.loads(inside(service, "python", "-c", read))
 
 
 def wait_until_healthy(service):
@@ -44,13 +56,26 @@ def wait_until_healthy(service):
 
 
 @pytest.fixture(scope="module")
-def page(tmp_path_factory):
-    clips, [port] = tmp_path_factory.mktemp("clips"), free_ports(1)
-    clips.chmod(0o755)
-    assert mendcast("simulate", "scene", "--frames", 60, "--output", clips / "my clip.y4m").returncode == 0
+def clips():
+    """A folder beside the compose file, so that it can be given by a bare name, as a volume would be."""
+    with tempfile.TemporaryDirectory(prefix="clips-", dir=ROOT) as name:
+        folder = Path(name)
+        folder.chmod(0o755)
+        mendcast.simulate("scene", folder / "my clip.y4m", frames=60, conceal="copy")
+        (folder / "outage.toml").write_text(OUTAGE)
+        yield folder
+
+
+@pytest.fixture(scope="module")
+def port():
+    return free_ports(1)[0]
+
+
+@pytest.fixture(scope="module")
+def page(clips, port):
     variables = {
         "PORT": str(port),
-        "CLIPS": str(clips),
+        "CLIPS": clips.name,
         "INPUT": "my clip.y4m",
         "SENDER": "--bitrate 500k",
         "CHANNEL": "--loss 3%",
@@ -76,6 +101,38 @@ def test_the_dashboard_shows_the_mounted_clip_with_the_settings_given(page):
     page.get_by_role("button", name="Internet").click()
     wait_for_figure(page, "loss_reported", "x > 10")
     page.get_by_role("button", name="Clean").click()
+
+
+def test_a_relative_name_is_a_folder_that_no_service_can_write_to(page, clips):
+    for service in SERVICES:
+        assert inside(service, "ls", "-1").splitlines() == sorted(file.name for file in clips.iterdir())
+        assert inside(service, "findmnt", "--noheadings", "--output", "OPTIONS", "/clips").startswith("ro,")
+
+
+def test_a_dropped_file_is_sent_and_scored_by_the_reference_feed(page, tmp_path):
+    show_dropped_video(page, tmp_path / "red.webm")
+    # Against the mounted clip, it would score about 12 dB.
+    wait_for_figure(page, "psnr_concealed", "x > 42")
+    page.locator("#source-menu").select_option("input")
+    wait_for_figure(page, "psnr_concealed", "x > 20 && x < 38")
+
+
+def test_the_channel_follows_a_schedule_until_it_is_stopped(page, clips):
+    page.set_input_files("#schedule-file", clips / "outage.toml")
+    expect(page.locator("#status")).to_have_text("No packets are arriving.")
+    page.get_by_role("button", name="Stop 1/2").click()
+    wait_for_moving_video(page)
+
+
+@pytest.mark.parametrize("codec", ["vp8", "vp9", "av1", "h265"])
+def test_ffmpegs_codecs_are_sent_and_decoded(page, port, codec):
+    ask(port, "receiver/settings", conceal=None)
+    ask(port, "sender/settings", codec=codec)
+    wait_until(lambda: statistics("receiver")["codec"].endswith(codec), codec)
+    assert statistics("receiver")["decoder"].endswith("ffmpeg")
+    wait_for_moving_video(page)
+    wait_for_figure(page, "psnr_concealed", "x > 25")
+    ask(port, "sender/settings", codec="h263")
 
 
 def test_the_camera_is_sent_and_scored_between_the_containers(page):

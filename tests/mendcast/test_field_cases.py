@@ -2,7 +2,6 @@
 
 import csv
 import hashlib
-import os
 import shlex
 
 import av
@@ -13,9 +12,11 @@ from tests.support import data_path
 
 
 def rows():
-    if not os.environ.get("MENDCAST_DATA"):
-        return [pytest.param({}, marks=pytest.mark.skip("needs outside data: set MENDCAST_DATA"))]
-    with data_path("field", "cases.tsv").open(encoding="utf-8") as file:
+    try:
+        cases = data_path("field", "cases.tsv")
+    except pytest.skip.Exception as skipped:
+        return [pytest.param({}, marks=pytest.mark.skip(skipped.msg))]
+    with cases.open(encoding="utf-8") as file:
         return [pytest.param(row, id=row["file"]) for row in csv.DictReader(file, delimiter="\t")]
 
 

@@ -1,31 +1,33 @@
 """What a presenter does with the page: choosing rivals and sources, other views, saving, and schedules."""
 
-import base64
 import io
 import zipfile
 
 import av
 import numpy as np
 import pytest
-from PIL import Image
 from playwright.sync_api import expect
 
 import mendcast
 from channel.schedule import parse_schedule
 from channel.settings import ChannelSettings
 from mendcast.demo.ports import free_ports
-from receiver.measure.output import open_output
 from receiver.repair.conceal import CONCEALERS
 from sender.sources.samples import installed_samples
-from shared.video.images import from_rgb
-from tests.browser import chromium, dashboard, pixels, wait_for_figure, wait_for_moving_video
-from tests.live import ask, daemon, wait_until
+from tests.browser import (
+    chromium,
+    dashboard,
+    drop_file,
+    pixels,
+    rgb,
+    show_dropped_video,
+    shown,
+    wait_for_colour,
+    wait_for_figure,
+    wait_for_moving_video,
+)
+from tests.live import ask, daemon
 
-DROP = """([name, data]) => {
-    const dataTransfer = new DataTransfer();
-    dataTransfer.items.add(new File([Uint8Array.from(data)], name));
-    document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
-}"""
 PAUSE_ON_DAMAGE = """() => {
     document.getElementById("pause").click();
     const [left, right] = [...document.querySelectorAll("figcaption output")].map((one) => parseFloat(one.textContent));
@@ -59,19 +61,6 @@ def page(browser, port):
     ask(port, "baseline/settings", conceal=None)
     ask(port, "receiver/settings", conceal=None)
     ask(port, "sender/settings", scheme=None)
-
-
-def rgb(png):
-    return np.asarray(Image.open(io.BytesIO(png)).convert("RGB")).astype(int)
-
-
-def shown(page, pane):
-    return rgb(base64.b64decode(pixels(page, pane).partition(",")[2]))
-
-
-def wait_for_colour(page, is_right):
-    for pane in ("source", "baseline", "concealed"):
-        wait_until(lambda pane=pane: is_right(*np.median(shown(page, pane), (0, 1))), "the new source")
 
 
 def saved(page, name):
@@ -175,13 +164,9 @@ def test_the_camera_is_sent_with_scores_and_latency_until_it_is_turned_off(page)
 
 
 def test_a_dropped_file_is_sent_until_another_source_is_chosen(page, tmp_path):
-    with open_output(tmp_path / "red.webm", 30) as output:
-        for _ in range(10):
-            output.write(from_rgb(np.full((90, 160, 3), (200, 40, 30), np.uint8)))
-    page.evaluate(DROP, ["notes.txt", list(b"no video")])
+    drop_file(page, "notes.txt", b"no video")
     expect(page.get_by_role("alert")).to_contain_text("cannot play notes.txt")
-    page.evaluate(DROP, ["red.webm", list((tmp_path / "red.webm").read_bytes())])
-    wait_for_colour(page, lambda *colour: np.abs(np.subtract(colour, (200, 40, 30))).max() < 25)
+    show_dropped_video(page, tmp_path / "red.webm")
     expect(page.locator("#source-menu option:checked")).to_have_text("red.webm")
     page.locator("#source-menu").select_option("input")
     wait_for_colour(page, lambda red, green, blue: blue > red)

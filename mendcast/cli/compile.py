@@ -1,6 +1,7 @@
 """The `compile` command."""
 
 from mendcast.cli.display import progress
+from shared.notices import withholding
 
 
 def compile() -> None:
@@ -12,7 +13,7 @@ def compile() -> None:
     from shared.kernels.cache import cache_folder
 
     trials, allowed = list(combinations()), 0
-    with progress("Compiling", len(trials)) as advance:
+    with progress("Compiling", len(trials)) as advance, withholding():
         for combination in trials:
             allowed += exercise(combination)
             advance()

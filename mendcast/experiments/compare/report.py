@@ -1,5 +1,6 @@
 """A comparison's page. The dashboard makes the same one of its last half minute."""
 
+import math
 import statistics
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -23,6 +24,7 @@ from mendcast.experiments.report.blocks import figure_name
 from mendcast.experiments.report.findings import finding, winner
 from mendcast.experiments.runs.rows import Row
 from mendcast.experiments.runs.run import Label
+from receiver.measure.quality import MAX_PSNR
 from shared.rtp.frame_info import transmittable_rate
 from shared.video.timing import DEFAULT_FPS
 
@@ -83,9 +85,26 @@ def _frame_rate(shown: Results) -> Fraction:
     )
 
 
+def _psnr_of_mean_error(psnrs: Iterable[float]) -> float:
+    return -10 * math.log10(statistics.fmean(10 ** (-psnr / 10) for psnr in psnrs))
+
+
+def _caveat_of_exact_frames(shown: Results) -> str:
+    """Where the reference is the stream's own decoding, the mean PSNR can rank the methods the wrong way round."""
+    panes = {row.labels[PANE]: psnrs for row in shown if (psnrs := _known(row.series["psnr_y"]))}
+    if {psnr >= MAX_PSNR for psnrs in panes.values() for psnr in psnrs} != {True, False}:
+        return ""
+    levels = {name: _psnr_of_mean_error(psnrs) for name, psnrs in panes.items()}
+    listed = ", ".join(f"“{name}” {levels[name]:.2f} dB" for name in sorted(levels, key=lambda n: -levels[n]))
+    return (
+        f" But frames that equal the reference count as {MAX_PSNR:g} dB, so that mean says little of the damage."
+        f" By the mean squared error of the frames shown: {listed}."
+    )
+
+
 def finding_of(results: Results, shown: Results, across: str, circumstances: str) -> Finding:
     if is_scored(results):
-        return finding(results, across, circumstances)
+        return Finding(finding(results, across, circumstances).text + _caveat_of_exact_frames(shown))
     damage = _known(shown.rows[0].series["damaged"])
     count = f"{sum(map(bool, damage))} of {len(damage)} pictures are damaged"
     return Finding(f"{count}. With no reference nothing is scored, so judge them by eye.")

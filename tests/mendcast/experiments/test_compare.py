@@ -164,3 +164,20 @@ def test_where_only_ffmpeg_decodes_its_rival_is_freeze(tmp_path):
     assert list(means(sent)) == ["ffmpeg", "freeze"]
     mendcast.simulate("scene", codec="vp8", capture=tmp_path / "run.pcap", **SMALL)
     assert "freeze" in compare(tmp_path / "received", tmp_path / "run.pcap")["title"]
+
+
+def test_frames_that_equal_the_reference_do_not_decide_the_finding_alone(default, tmp_path):
+    assert "100 dB" not in default["finding"]
+    clip, options, errors = tmp_path / "clip.263", {"codec": "copy", "mtu": 200, "loss": "3%"}, []
+    mendcast.encode("scene", clip, size="qcif", frames=30, qp=6, intra_period=5)
+    mendcast.simulate(
+        clip,
+        conceal="ffmpeg",
+        on_frame=lambda score: errors.append(np.mean((score.picture.y.astype(int) - score.source.y) ** 2)),
+        **options,
+    )
+    assert min(errors) == 0 < max(errors)
+    summary = compare(tmp_path, clip, "--seeds=1", *(f"--{name}={value}" for name, value in options.items()))
+    caveat = summary["finding"].partition("By the mean squared error of the frames shown: ")[2]
+    assert caveat.startswith("“mend”")
+    assert caveat.endswith(f"“ffmpeg” {10 * np.log10(255**2 / np.mean(errors)):.2f} dB.")

@@ -45,20 +45,20 @@ class Receiver:
         description: SessionDescription | None = None,
         codec: str | None = None,
         clock: ClockOffset | None = None,
-        is_patient: bool = False,
+        is_offline: bool = False,
     ) -> None:
         """`description` and `codec` tell what another sender sends. `clock` is its offset, if that is known.
 
-        `is_patient` is for a recording, where a picture may as well wait until the next has begun.
+        `is_offline` is for a recording, where a picture may as well wait until the next has begun.
         """
-        self.settings, self._is_patient = settings, is_patient
+        self.settings, self._is_offline = settings, is_offline
         #: Set by a simulation, which knows what was sent.
         self.audit: Audit | None = None
         description = description or SessionDescription()
         self.rtp = RtpSession(
-            self._begin, chance, now, description=description, codec=codec, clock=clock, is_patient=is_patient
+            self._begin, chance, now, description=description, codec=codec, clock=clock, is_offline=is_offline
         )
-        self._bare = BareSession(self._begin, description, is_patient=is_patient)
+        self._bare = BareSession(self._begin, description, is_offline=is_offline)
         #: Of the streams that have ended.
         self._left_out, self._credits = LeftOut(), Credits()
         #: The current stream last, after those whose last pictures are still to be played.
@@ -195,4 +195,4 @@ class Receiver:
     def _configure(self, stream: LiveStream, player: Player) -> None:
         stream.configure(self.settings.deadline, heals=player.heals)
         if isinstance(stream, RtpStream):
-            stream.buffer.is_prompt = self.settings.sheds_work and not self._is_patient
+            stream.buffer.is_prompt = self.settings.sheds_work and not self._is_offline

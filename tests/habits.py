@@ -163,7 +163,7 @@ class Received:
 def receive(sent, *, live=True, conceal="copy", **told):
     """As a daemon would, or as `decode` does with a capture."""
     settings = ReceiverSettings(conceal=conceal, detect="syntax", deadline=0.15 if live else 2.0)
-    receiver, got = Receiver(settings, random.Random(0), START, is_patient=not live, **told), Received()
+    receiver, got = Receiver(settings, random.Random(0), START, is_offline=not live, **told), Received()
 
     def play_until(end):
         while (

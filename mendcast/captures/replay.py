@@ -37,7 +37,7 @@ class Replay:
             random.Random(0),
             stream.began - _START_SECONDS * from_start,
             description=dataclasses.replace(description, fps=settings.fps or description.fps),
-            is_patient=not self._is_timed,
+            is_offline=not self._is_timed,
         )
 
     def run(self) -> Iterator[FrameScore]:

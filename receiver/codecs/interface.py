@@ -57,7 +57,7 @@ class Repair:
     #: What the erec codec does with a block after a bit error.
     recovery: str = "published"
     #: Time and delay do not matter, so a picture that will be revised is held until then.
-    is_patient: bool = False
+    is_thorough: bool = False
     #: The receiver is behind.
     is_hurried: bool = False
 
@@ -85,7 +85,7 @@ class Repair:
         if not (damaged or self.alert or self.lose):
             return None
         damage = describe()
-        damage.is_hurried, damage.is_patient = self.is_hurried, self.is_patient
+        damage.is_hurried, damage.is_thorough = self.is_hurried, self.is_thorough
         if self.lose is not None:
             self.lose(damage)
         if self.detect is not None:

@@ -119,7 +119,7 @@ class StreamDecoders:
 
     def _new_decoder(self, codec: Codec) -> Decoder:
         decoder = make_decoder(codec.name, self._settings)
-        if self._info.is_patient and isinstance(decoder, GuessesReorderDepth):
+        if self._info.is_offline and isinstance(decoder, GuessesReorderDepth):
             decoder.prefer_order_to_delay()
         return decoder
 

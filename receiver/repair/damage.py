@@ -87,7 +87,7 @@ class Damage:
     #: The receiver is behind, so a method that has a cheaper way should take it.
     is_hurried: bool = False
     #: It has all the time that it wants.
-    is_patient: bool = False
+    is_thorough: bool = False
     #: It is to be revised, so this concealment will most likely last for one frame only.
     is_provisional: bool = False
     #: In a revision: the motion of the picture that was decoded next. Between two references it is that from one

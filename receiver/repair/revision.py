@@ -35,7 +35,7 @@ def is_revising(conceal: Concealer) -> bool:
 def is_worth_revising(damage: Damage) -> bool:
     status = damage.status
     is_slight = status.size > _LARGE_PICTURE and np.count_nonzero(status) < _LEAST_SHARE * status.size
-    return bool(damage.reference_slots) and (damage.is_patient or not is_slight)
+    return bool(damage.reference_slots) and (damage.is_thorough or not is_slight)
 
 
 def kept_for_revision(damage: Damage | None) -> Damage | None:

@@ -48,7 +48,7 @@ class StreamInfo:
     #: It is read from its start, so its pictures are the source's frames in turn.
     is_counted: bool = False
     #: Nobody waits for it, so its pictures are held back for as long as that can prevent a mistake.
-    is_patient: bool = False
+    is_offline: bool = False
     #: The rate at which the source was sampled for this stream, if that is known not to be the source's own.
     source_fps: Fraction | None = None
     #: Of a numbered stream. With it, a frame's index names one picture of one sender.

@@ -29,9 +29,9 @@ class BareStream:
 
     frames_sent = 0
 
-    def __init__(self, content: Content, description: SessionDescription, *, is_patient: bool) -> None:
+    def __init__(self, content: Content, description: SessionDescription, *, is_offline: bool) -> None:
         sets = next(iter(description.parameter_sets.values()), ())
-        self.info = StreamInfo(Timing.TIMED, description.fps, parameter_sets=sets, is_patient=is_patient)
+        self.info = StreamInfo(Timing.TIMED, description.fps, parameter_sets=sets, is_offline=is_offline)
         self.reader = MultiplexReader(content, description.fps, sets)
 
     @property
@@ -65,12 +65,12 @@ class BareSession:
     """Follows one sender at a time."""
 
     def __init__(
-        self, on_stream: Callable[[LiveStream], None], description: SessionDescription, *, is_patient: bool
+        self, on_stream: Callable[[LiveStream], None], description: SessionDescription, *, is_offline: bool
     ) -> None:
         self.stream: BareStream | None = None
         #: What is coming in that we cannot decode.
         self.undecodable: str | None = None
-        self._on_stream, self._description, self._is_patient = on_stream, description, is_patient
+        self._on_stream, self._description, self._is_offline = on_stream, description, is_offline
         self._source: object = None
         self._last_heard = -math.inf
         self._first_heard: float | None = None
@@ -115,7 +115,7 @@ class BareSession:
         self.undecodable = None if content.codec else content.name
         if content.codec:
             self.stream, self._probe = (
-                BareStream(content, self._description, is_patient=self._is_patient),
+                BareStream(content, self._description, is_offline=self._is_offline),
                 None,
             )
             self._on_stream(self.stream)

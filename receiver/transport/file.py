@@ -36,7 +36,7 @@ def read_file(file: CodedFile, fps: Fraction | None) -> tuple[StreamInfo, Iterat
         units = _contained(file, chain(first, samples), timing)
     decoder = None if file.codec.name in CODECS else file.open_decoder
     return StreamInfo(
-        timing, rate, is_counted=True, is_patient=True, source_fps=fps, open_decoder=decoder
+        timing, rate, is_counted=True, is_offline=True, source_fps=fps, open_decoder=decoder
     ), units
 
 

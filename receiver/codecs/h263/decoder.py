@@ -69,7 +69,7 @@ class H263Decoder:
             is_doubtful=bool(claimed and claimed.unsupported),
         )
         due, self._held = self._held, []
-        (self._held if self._concealed and self.repair.is_patient else due).append(decoded)
+        (self._held if self._concealed and self.repair.is_thorough else due).append(decoded)
         return due
 
     def flush(self) -> list[Decoded]:

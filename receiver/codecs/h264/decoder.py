@@ -207,5 +207,5 @@ class H264Decoder:
         status, description = self._workspace.status.copy(), self._sps.usability.description
         decoded = Decoded(picture, frame.tag, status, frame.intra, description=description)
         return self._output.push(
-            frame.moment, decoded, waits=self.repair.is_patient and bool(self._concealed)
+            frame.moment, decoded, waits=self.repair.is_thorough and bool(self._concealed)
         )

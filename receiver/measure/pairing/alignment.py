@@ -91,7 +91,7 @@ class _Aligner:
     def __init__(self, variants: Variants, ignored_share: float) -> None:
         self.alignment = Alignment(is_stamped=read_stamp(variants.frames.picture(0).y) is not None)
         self._variants, self._ignored_share = variants, ignored_share
-        self._stamps = StampPairing(is_patient=True)
+        self._stamps = StampPairing(is_offline=True)
         #: For each picture that is not settled, its states by frame. There are none if it resembles no frame.
         self._trellis: list[dict[int, _State]] = []
         #: Of the last picture that was paired: its states, its number and its luma.
@@ -127,7 +127,7 @@ class _Aligner:
         """The frames that the picture may show, if it resembles any."""
         variants, lead = self._variants, self._lead
         if not self._states:
-            found = variants.find(query, is_patient=True) if number >= self._next_search else None
+            found = variants.find(query, is_offline=True) if number >= self._next_search else None
             if found is None:
                 self._note_failed_search(number)
                 return None
@@ -148,7 +148,7 @@ class _Aligner:
         if not search.resembles(best):
             if number < self._next_search:
                 return best
-            found = search.occurrence(search.anywhere(is_patient=True), self._lead)
+            found = search.occurrence(search.anywhere(is_offline=True), self._lead)
             if search.resembles(found):
                 self._search_pause = 0
                 return search.elsewhere(best, self._lead) or found

@@ -59,16 +59,16 @@ class Search:
         rough = self.query.rough_distances(np.stack([self.frames.signature(index) for index in indices]))
         return self.best_of((self.near(start), self.near(indices[rough.argmin()])))
 
-    def anywhere(self, *, is_patient: bool) -> int:
-        """The best match in the reference's first seconds, or with patience as far on as it takes to be sure."""
+    def anywhere(self, *, is_offline: bool) -> int:
+        """The best match in the reference's first seconds, or offline as far on as it takes to be sure."""
         frames = self.frames
-        if frames.known < _NEIGHBOURHOOD or not is_patient:
+        if frames.known < _NEIGHBOURHOOD or not is_offline:
             frames.scan(SCAN_SECONDS)
         while True:
             rough = self._rough_distances(0, frames.known)
             best = int(rough.argmin())
             if (
-                not is_patient
+                not is_offline
                 or self._stands_out(best, rough)
                 or not frames.scan(max(SCAN_SECONDS, frames.time_of(frames.known - 1) / 2))
             ):

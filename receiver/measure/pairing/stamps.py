@@ -15,8 +15,8 @@ _DOUBT_STEP, _MOST_DOUBT = 4, 12
 class StampPairing:
     """The numbers are wrong for a reference that was trimmed, or stamped at another frame rate."""
 
-    def __init__(self, *, is_patient: bool) -> None:
-        self._is_patient = is_patient
+    def __init__(self, *, is_offline: bool) -> None:
+        self._is_offline = is_offline
         self._doubt = 0
         self._has_agreed = False
 
@@ -44,6 +44,6 @@ class StampPairing:
         if self._has_agreed:
             other = search.elsewhere(best, index, NEARBY_FRAMES)
         else:
-            other = search.anywhere(is_patient=self._is_patient)
+            other = search.anywhere(is_offline=self._is_offline)
         best = best if other is None else search.best_of((best, other))
         return search.distance(index) - search.distance(best) < _CONTRADICTION

@@ -57,7 +57,7 @@ class Tracker:
     def __init__(self, *, is_counted: bool) -> None:
         """A stream that `is_counted` is a file. Its times count frames, and it likely starts with the reference."""
         self._is_counted = is_counted
-        self._stamps = StampPairing(is_patient=is_counted)
+        self._stamps = StampPairing(is_offline=is_counted)
         #: The picture from which times are counted, the latest new one, and where the speed is measured from.
         self._anchor = self._latest = self._span_start = _Anchor(0, 0.0)
         self._is_located = False
@@ -114,7 +114,7 @@ class Tracker:
             return False
         if not self._is_located and clues.number < self._searched + self._search_pause:
             return False
-        found = self._variants.find(query, is_patient=self._is_counted)
+        found = self._variants.find(query, is_offline=self._is_counted)
         self._note_search(clues, has_found=found is not None)
         if found is None:
             self._is_foreign |= share == 1

@@ -60,16 +60,16 @@ class Variants:
             )
         return ReferenceFrames(footages[self._footages.index(chosen)])
 
-    def find(self, query: Query, *, is_patient: bool) -> int | None:
+    def find(self, query: Query, *, is_offline: bool) -> int | None:
         """Where a picture is, with nothing known of its place."""
         for frames in self._candidates:
             search = Search(frames, query)
-            if search.resembles(found := search.anywhere(is_patient=is_patient)):
+            if search.resembles(found := search.anywhere(is_offline=is_offline)):
                 self.narrow(query, found)
                 return (
                     found
                     if frames is self.frames
-                    else Search(self.frames, query).anywhere(is_patient=is_patient)
+                    else Search(self.frames, query).anywhere(is_offline=is_offline)
                 )
         return None
 

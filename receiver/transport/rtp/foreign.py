@@ -42,7 +42,7 @@ class ForeignStream(RtpStream):
         description: SessionDescription,
         clock: ClockOffset | None,
         *,
-        is_patient: bool,
+        is_offline: bool,
     ) -> None:
         """`video_type` is the payload type of the packets that `content` describes."""
         assert content.codec is not None
@@ -50,7 +50,7 @@ class ForeignStream(RtpStream):
         self._description, self._video_type = description, content.type_in_red or video_type
         self._red_types = description.red_types | ({video_type} if content.type_in_red else set())
         sets = description.parameter_sets_of(self._video_type)
-        self.info = StreamInfo(Timing.TIMED, description.fps, parameter_sets=sets, is_patient=is_patient)
+        self.info = StreamInfo(Timing.TIMED, description.fps, parameter_sets=sets, is_offline=is_offline)
         #: The packets since the last with video that have payloads of another kind.
         self.others: deque[ReceivedPacket] = deque(maxlen=_OTHERS_KEPT)
         self._nacks = NackList()
@@ -168,7 +168,7 @@ class ForeignStream(RtpStream):
             return True
         types = self._description.rtx_types.keys() | self._description.fec_types
         is_ours = self._description.repaired_ssrcs.get(packet.ssrc, self.ssrc) == self.ssrc
-        return packet.ssrc != self.ssrc and packet.payload_type in types and (is_ours or self.info.is_patient)
+        return packet.ssrc != self.ssrc and packet.payload_type in types and (is_ours or self.info.is_offline)
 
     def add_repair(self, packet: Packet, now: float) -> bool:
         """RFC 4588 section 4. WebRTC also sends RTX packets of padding alone, to probe the path."""

@@ -28,7 +28,7 @@ class PayloadStream(ForeignStream):
 
     def _set_up(self, content: Content) -> None:
         template = AccessUnit(self.codec, CodedPicture(()), retransmits=self.retransmits)
-        self.buffer = ParsingJitterBuffer(template, self.format, is_patient=self.info.is_patient)
+        self.buffer = ParsingJitterBuffer(template, self.format, is_offline=self.info.is_offline)
         self._builder = AccessUnitBuilder(
             self.codec,
             self.info.fps,

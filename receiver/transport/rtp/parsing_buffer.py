@@ -64,14 +64,14 @@ class ParsedPicture(PendingPicture):
 
 
 class ParsingJitterBuffer(JitterBuffer):
-    def __init__(self, template: AccessUnit, format: PayloadFormat, *, is_patient: bool) -> None:
-        """A patient buffer ends a picture only when the next begins, and so never trusts a wrong marker."""
+    def __init__(self, template: AccessUnit, format: PayloadFormat, *, is_offline: bool) -> None:
+        """Offline, it ends a picture only when the next begins, and so never trusts a wrong marker."""
         super().__init__()
         #: The picture that `release_next` last gave.
         self.released: ParsedPicture | None = None
         #: Two pictures have had one timestamp, so a gap inside one may hide others.
         self.shares_timestamps = False
-        self._template, self._format, self._is_patient = template, format, is_patient
+        self._template, self._format, self._is_offline = template, format, is_offline
         self._keys = count()
         #: Those that wait or can still be amended, by their sequence numbers.
         self._pictures: list[ParsedPicture] = []
@@ -142,7 +142,7 @@ class ParsingJitterBuffer(JitterBuffer):
         assert isinstance(picture, ParsedPicture)
         if not picture.slices.has_data and picture is self._pictures[-1]:
             return math.inf, "the stream has ended"
-        if self._is_patient and self._floor is None:
+        if self._is_offline and self._floor is None:
             return picture.heard + _FIRST_WAIT, "nothing that was sent before it has come"
         return super()._release_time(picture)
 
@@ -234,7 +234,7 @@ class ParsingJitterBuffer(JitterBuffer):
 
     def _is_marker_credible(self, picture: ParsedPicture) -> bool:
         """The first picture is given time to show the sender's habits. Later ones may have too few slices yet."""
-        if self._is_patient or self._marks_early or (self._format.may_mark_slices and not self._layouts):
+        if self._is_offline or self._marks_early or (self._format.may_mark_slices and not self._layouts):
             return False
         return self._has_usual_slices(picture)
 
@@ -249,7 +249,7 @@ class ParsingJitterBuffer(JitterBuffer):
         """Tell a picture what the next shows of its end. Parameter sets alone do not show that it has ended."""
         is_marked = self._is_marked(before)
         has_gap = self._missing_between(before.end, after.start) > 0
-        if after.slices.has_data or has_gap or (is_marked and not self._is_patient and self._layouts):
+        if after.slices.has_data or has_gap or (is_marked and not self._is_offline and self._layouts):
             before.overtaken = before.overtaken or after.noticed
             before.last = before.end if is_marked or not has_gap else before.last
 

@@ -58,7 +58,7 @@ class RtpSession:
         description: SessionDescription,
         codec: str | None,
         clock: ClockOffset | None,
-        is_patient: bool = False,
+        is_offline: bool = False,
     ) -> None:
         """`on_stream` is told of each new stream, and configures it, before that gets its first packet."""
         self.stream: RtpStream | None = None
@@ -68,7 +68,7 @@ class RtpSession:
         self.undecodable: str | None = None
         #: The bytes that a datagram has on the wire beyond those that `receive` is given.
         self.overhead = UDP_IP_OVERHEAD
-        self._on_stream, self._is_patient = on_stream, is_patient
+        self._on_stream, self._is_offline = on_stream, is_offline
         self._description, self._codec, self._known_clock = description, codec, clock
         self._listening_since = now
         self._source: object = None
@@ -224,7 +224,7 @@ class RtpSession:
             self.undecodable = None if self.stream or number in description.rtx_types else content.name
             return None
         kind = PayloadStream if content.carrier is Carrier.PAYLOAD_FORMAT else MultiplexStream
-        return kind(run[0], content, number, description, self._known_clock, is_patient=self._is_patient)
+        return kind(run[0], content, number, description, self._known_clock, is_offline=self._is_offline)
 
     def _begin(self, stream: RtpStream) -> None:
         _log.debug("new stream: SSRC 0x%08x, %s", stream.ssrc, stream.format.encoding)

@@ -102,7 +102,7 @@ class Mending:
         # A lost picture between two others is seldom a reference, and so gets no revision after all.
         if damage.is_provisional and min(damage.reference_distances) >= 0:
             budget //= _PROVISIONAL_DIVISOR
-        if len(self.holes) <= budget or damage.is_patient:
+        if len(self.holes) <= budget or damage.is_thorough:
             return
         by_mismatch = np.argsort(self.holes["mismatch"], kind="stable")
         easy, hard = by_mismatch[:-budget], np.sort(by_mismatch[-budget:])

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from shared.rtp.sdp import choose_video, parse_tracks
+
 ROOT = Path(__file__).resolve().parents[1]
 
 
@@ -39,3 +41,7 @@ def run_bounds_checked(function, *arguments):
         [sys.executable, "-c", code], cwd=ROOT, env=environment, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
+
+
+def parse_sdp(text, port=None):
+    return choose_video(parse_tracks(text), port)

@@ -319,10 +319,6 @@ def choose_video(tracks: list[SessionDescription], port: int | None = None) -> S
     return replace(chosen, notes=tuple(notes))
 
 
-def parse_sdp(text: str, port: int | None = None) -> SessionDescription:
-    return choose_video(parse_tracks(text), port)
-
-
 def read_tracks(path: FileName) -> list[SessionDescription]:
     """All the tracks in a file, of which at least one is video."""
     tracks = parse_tracks(read_text(path, any_code_page=True))

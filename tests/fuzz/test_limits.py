@@ -16,9 +16,10 @@ from shared.errors import UsageError
 from shared.io.reference_feed import FrameId, ReferenceFrame
 from shared.io.toml import parse_toml
 from shared.rtp import rfc4629
-from shared.rtp.sdp import parse_sdp, parse_tracks
+from shared.rtp.sdp import parse_tracks
 from shared.settings.values import Address, parse_frame_rate, parse_seconds
 from shared.video.picture import Picture
+from tests.support import parse_sdp
 
 MEBIBYTE = 1 << 20
 TRACK = "m=video 5004 RTP/AVP 96\na=rtpmap:96 H264/90000\n"

@@ -10,13 +10,12 @@ from receiver.transport.builder import AccessUnitBuilder
 from receiver.transport.webrtc.library import IceCredentials
 from receiver.transport.webrtc.negotiation import read_fragment, read_offer, standard_codecs, write_answer
 from shared.codecs.records import CODECS
-from shared.rtp.sdp import parse_sdp
 from shared.settings.values import Address
 from tests import webrtc
 from tests.channel.harness import packet
 from tests.fuzz.mutation import damaged, edited, fuzz, is_accepted
 from tests.shared.rtp import test_sdp
-from tests.support import ROOT
+from tests.support import ROOT, parse_sdp
 
 CAMERA = """v=0
 a=x-framerate: 25

@@ -14,12 +14,11 @@ from receiver.settings import ReceiverSettings
 from shared.codecs.coded import Unit
 from shared.codecs.records import CODECS
 from shared.rtp.packet import Packet
-from shared.rtp.sdp import parse_sdp
 from tests import habits
 from tests.foreign import START, muxed, over_udp
 from tests.library_streams import FRAMES, STREAMS, as_file, decoded_by_ffmpeg, in_rtp, truth
 from tests.mendcast.captures import files
-from tests.support import data_path
+from tests.support import data_path, parse_sdp
 
 every_stream = pytest.mark.parametrize("name", STREAMS)
 MULTIPLEXED = ["h265", "h265-b", "mpeg4", "mpeg4-b", "mpeg2", "mpeg2-b", "mpeg1", "h264-interlaced"]

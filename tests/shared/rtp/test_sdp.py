@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from shared.codecs.coded import Unit
 from shared.errors import MendcastError
 from shared.rtp.formats import H263_LEGACY, H264, VP8
-from shared.rtp.sdp import SessionDescription, parse_sdp, parse_tracks, read_sdp, write_sdp
+from shared.rtp.sdp import SessionDescription, parse_tracks, read_sdp, write_sdp
 from shared.settings.values import Address
+from tests.support import parse_sdp
 
 SETS = (Unit(bytes.fromhex("6742c00dd9")), Unit(bytes.fromhex("68cb83cb")))
 AUDIO_FIRST = """v=0

@@ -11,8 +11,8 @@ from shared.notices import gathering, notices_so_far
 from shared.rtp import feedback, rtcp
 from shared.rtp.library import RtcpPsfbPacket, RtcpRtpfbPacket
 from shared.rtp.packet import Packet
-from shared.rtp.sdp import parse_sdp
 from tests.foreign import START, sent_by_ffmpeg, watch
+from tests.support import parse_sdp
 
 ENCODERS = {"H264": ("libx264", {"tune": "zerolatency"}), "VP8": ("libvpx", {"lag-in-frames": 0})}
 

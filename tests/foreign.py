@@ -13,6 +13,7 @@ from receiver.core import Receiver
 from receiver.measure.reference import Reference
 from receiver.measure.scorer import Scorer
 from receiver.settings import ReceiverSettings
+from shared.io.scheduling import keeping_scheduling_policy
 from shared.rtp.numbers import is_rtcp
 from shared.settings import Unnamed
 from shared.video.images import to_frame
@@ -43,6 +44,7 @@ def _from_a_fixed_timestamp(arrivals):
 
 
 @cache
+@keeping_scheduling_policy()
 def sent_by_ffmpeg(encoder, source=None, *, rtpflags="0", pix_fmt="yuv420p", **options):
     """The RTP packets with their times, as if sent in real time."""
     source, sink, arrivals = source or scene(40), _Datagrams(), []
@@ -64,6 +66,7 @@ def sent_by_ffmpeg(encoder, source=None, *, rtpflags="0", pix_fmt="yuv420p", **o
 
 
 @cache
+@keeping_scheduling_policy()
 def muxed(format, encoder="libx264", frames=40, pix_fmt="yuv420p", **options):
     """A file's bytes, and how many of them had been written after each picture."""
     file, ends, source = io.BytesIO(), [], scene(frames)

@@ -10,6 +10,7 @@ from av.video.frame import PictureType
 from sender.encoders.interface import EncoderSetup
 from shared.codecs.coded import CodedPicture, Unit
 from shared.errors import MendcastError
+from shared.io.scheduling import keeping_scheduling_policy
 from shared.rtp.numbers import UDP_IP_OVERHEAD
 from shared.rtp.packet import HEADER_SIZE
 from shared.video.images import describe_to, to_frame
@@ -39,7 +40,8 @@ def open_encoder(name: str, setup: EncoderSetup, options: dict[str, str]) -> av.
     context.options = options
     describe_to(context, setup.description)
     try:
-        context.open()
+        with keeping_scheduling_policy():
+            context.open()
     except av.FFmpegError:
         video = f"{setup.width}x{setup.height} at {float(setup.fps):.4g} Hz"
         raise MendcastError(f"{name} cannot code {video} with these settings") from None

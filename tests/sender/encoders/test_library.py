@@ -1,6 +1,9 @@
 """VP8, VP9, AV1 and H.265 through the whole chain."""
 
+import os
+import sys
 from fractions import Fraction
+from pathlib import Path
 
 import av
 import pytest
@@ -147,3 +150,15 @@ def test_a_damaged_payload_type_does_not_hand_our_stream_to_ffmpeg():
 def test_the_command_says_who_concealed_and_refuses_what_cannot_run(options, status, words):
     done = command("simulate", "scene", "--size", "qcif", "--frames", 3, "--codec", "vp8", *options)
     assert (done.returncode, words in done.stdout + done.stderr) == (status, True)
+
+
+@pytest.mark.skipif(
+    sys.platform != "linux" or os.geteuid() != 0, reason="only Linux's root is given real time"
+)
+@every_codec
+def test_an_encoder_takes_no_real_time_priority(codec):
+    encoder = ENCODERS.load(codec)(EncoderSetup(*QCIF, Fraction(30), 400_000))
+    for tag, picture in enumerate(scene(3, QCIF).pictures()):
+        encoder.encode(picture, tag)
+    policies = {os.sched_getscheduler(int(thread.name)) for thread in Path("/proc/self/task").iterdir()}
+    assert not policies & {os.SCHED_FIFO, os.SCHED_RR}

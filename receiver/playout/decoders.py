@@ -105,7 +105,12 @@ class StreamDecoders:
         self._rollback.note_late_data()
         if self.codec is not unit.codec or self.codec in self._reasons:
             return False
-        healed = self._rollback.amend(self._with_parameter_sets(unit.coded), complete=unit.complete)
+        try:
+            healed = self._rollback.amend(self._with_parameter_sets(unit.coded), complete=unit.complete)
+        except UnsupportedStreamError:
+            # Only a copy has refused. If the stream does need FFmpeg, its next pictures will show that.
+            self._rollback.clear()
+            return False
         _log.debug("picture %d %s", unit.coded.tag, "decoded again" if healed else "has no checkpoint")
         if healed is not None:
             self._decoders[unit.codec] = healed

@@ -94,6 +94,10 @@ def shown_of(arrivals, chance):
     return shown
 
 
+def test_a_late_packet_that_our_decoder_refuses_does_not_end_the_run():
+    assert shown_of(in_rtp("h264-interlaced"), Random(25)) > 0
+
+
 @pytest.mark.parametrize("name", IN_RTP)
 def test_no_datagram_of_another_sender_ends_the_run(name):
     assert max(fuzz(lambda chance: shown_of(in_rtp(name), chance), 10, decodes=True)) >= FRAMES - 1

@@ -95,6 +95,8 @@ def _check_sections(sections: Sequence[sdp.MediaDescription], bundled: Collectio
             )
         if "SAVP" not in section.profile:
             raise UnacceptableOfferError(f"the {section.kind} is not DTLS-SRTP (UDP/TLS/RTP/SAVPF)")
+        if len(set(map(_number, section.rtp.codecs))) < len(section.rtp.codecs):
+            raise UsageError(f"the {section.kind} has two a=rtpmap lines for one payload type")
         if not section.rtp.codecs and section.kind == "audio":
             raise UnacceptableOfferError("the audio has no a=rtpmap")
         if len(sections) > 1 and section.rtp.muxId not in bundled:

@@ -93,6 +93,11 @@ def test_an_offer_without_a_line_that_it_needs_is_malformed(line):
         answer_to(offer().replace(f"{line}\r\n", ""))
 
 
+def test_an_offer_with_two_meanings_for_a_payload_type_is_malformed():
+    with pytest.raises(UsageError, match="two a=rtpmap lines"):
+        answer_to(offer().replace("a=rtpmap:101 rtx", "a=rtpmap:102 rtx"))
+
+
 @given(st.data())
 def test_a_mangled_offer_is_answered_or_refused(data):
     lines = offer(AUDIO, VIDEO).splitlines()

@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from shared.errors import MendcastError, UsageError
+from shared.io import paths
 from shared.io.files import check_file
 
 _FILE_TARGET = re.compile(r"(.+\.py)(?::(.*))?", re.IGNORECASE | re.DOTALL)
@@ -33,7 +34,7 @@ def check_file_target(text: str) -> str:
 def load_from_file(kind: str, target: str) -> Callable[..., Any]:
     """`target` is FILE.py:NAME. The file is run once, and again when it has changed."""
     file, _, name = target.rpartition(":")
-    path = Path(file).expanduser()
+    path = paths.with_home(file)
     check_file(path)
     title, source = f"the {kind} {target}", str(path.resolve())
     with _blaming(f"{title} cannot be loaded", source):

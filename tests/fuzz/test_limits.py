@@ -1,4 +1,4 @@
-"""Inputs of the shapes that cost a careless parser the square of their size, or memory without end.
+"""Extreme inputs. Most have a shape that costs a careless parser the square of their size, or memory without end.
 
 None is timed: at these sizes, such a parser would not finish.
 """
@@ -7,12 +7,13 @@ import tracemalloc
 
 import pytest
 
+from mendcast.cli import app
 from receiver.measure import fed_reference
 from receiver.transport.elementary import ElementaryStream
 from receiver.transport.mpeg.chunks import Chunk
 from shared.codecs.h264.nal import MAX_UNIT_SIZE
 from shared.codecs.records import CODECS
-from shared.errors import UsageError
+from shared.errors import MendcastError, UsageError
 from shared.io.reference_feed import FrameId, ReferenceFrame
 from shared.io.toml import parse_toml
 from shared.rtp import rfc4629
@@ -89,3 +90,23 @@ def test_a_feed_of_tiny_pictures_is_not_kept_without_end():
     for frame in range(10_000):
         reference._add(ReferenceFrame(FrameId(1, frame), picture))
     assert [id.frame for id in reference._waiting] == list(range(10_000 - 4096, 10_000))
+
+
+@pytest.mark.parametrize("name", ["x" * 300 + ".py", "~nobody-here.py"], ids=["too long", "no user's home"])
+@pytest.mark.parametrize(
+    "command",
+    [
+        "compare {}",
+        "compare scene --loss-pattern {},b",
+        "simulate scene --conceal {}:method",
+        "study subimage --data {}",
+        "sweep input.toml",
+        "sweep conceal.toml",
+    ],
+)
+def test_an_impossible_file_name_is_refused(tmp_path, monkeypatch, command, name):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "input.toml").write_text(f"input = '{name}'")
+    (tmp_path / "conceal.toml").write_text(f"input = 'scene'\nconceal = '{name}:method'")
+    with pytest.raises(MendcastError, match=name):
+        app(command.format(name).split(), standalone_mode=False)

@@ -1,12 +1,12 @@
 """From the command's options to the values that are compared."""
 
 from collections.abc import Callable, Mapping
-from pathlib import Path
 
 from mendcast.experiments.sweeps.report import is_condition
 from receiver.repair.conceal import FFMPEG, FREEZE
 from receiver.settings import RepairSettings
 from shared.errors import UsageError
+from shared.io import paths
 from shared.settings import flag
 
 #: Each setting's values, as they were typed.
@@ -17,7 +17,7 @@ MOST_PANES = 12
 
 def _split(name: str, value: object) -> list[str]:
     text = str(value)
-    if "," not in text or Path(text).is_file():
+    if "," not in text or paths.is_file(text):
         return [text]
     parts = [part.strip() for part in text.split(",")]
     if not all(parts):

@@ -27,6 +27,7 @@ from receiver.measure.scorer import FrameScore
 from receiver.playout.credits import FFMPEGS
 from receiver.playout.screen import FrameState
 from shared.errors import MendcastError, UsageError
+from shared.io import paths
 from shared.io.coded_file import open_coded
 from shared.settings import flag
 from shared.video.timing import DEFAULT_FPS
@@ -36,7 +37,7 @@ _PROBED = 900
 
 
 def is_a_capture(input: str) -> bool:
-    return Path(input).is_file() and is_capture(input)
+    return paths.is_file(input) and is_capture(input)
 
 
 def is_damaged(input: str) -> bool:

@@ -15,6 +15,7 @@ from mendcast.results import numbers_of
 from mendcast.simulation import Simulation
 from receiver.measure.scorer import FrameScore
 from sender.packetizers.interface import Packetized
+from shared.io import paths
 from shared.settings import Settings, plugins, values
 from shared.video.images import in_default_colours
 from shared.video.picture import Picture
@@ -33,7 +34,7 @@ def portable(*parts: Settings) -> dict[str, object]:
     def convert(kind: values.Kind[Any], text: str) -> object:
         if kind.choices is not None and plugins.names_file(text):
             file, _, function = text.rpartition(":")
-            return Path(file).expanduser(), function
+            return paths.with_home(file), function
         return Path(text) if kind is values.FILE else text
 
     return {

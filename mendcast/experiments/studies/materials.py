@@ -15,6 +15,7 @@ from mendcast.experiments.runs.runner import STORE_NAME
 from sender.sources import open_source
 from sender.sources.raw import RAW_SUFFIXES
 from shared.errors import MendcastError
+from shared.io import paths
 from shared.video.size import Size
 
 STILL_SUFFIXES = (".png", ".bmp", ".pgm", ".ppm", ".tif", ".tiff", ".gif", ".jpg", ".jpeg", ".webp")
@@ -86,7 +87,7 @@ def _merit(path: Path, size: Size | None, frames: int) -> tuple[float, ...] | No
 
 class Materials:
     def __init__(self, folder: Path | None = None, *, quick: bool = False) -> None:
-        if folder is not None and not folder.is_dir():
+        if folder is not None and not paths.is_folder(folder):
             raise MendcastError(f"--data: {folder} is not a folder")
         self.quick = quick
         self._folder = folder and folder.absolute()

@@ -9,6 +9,7 @@ from typing import Any
 from mendcast.chain_settings import PARTS
 from mendcast.experiments.runs.simulated import names_plugin
 from shared.errors import UsageError
+from shared.io import paths
 from shared.io.live_input import refuse_live
 from shared.io.text import read_text
 from shared.io.toml import blaming, known_keys, parse_toml
@@ -44,8 +45,8 @@ def _text(value: object) -> str:
 
 def _located(name: str, folder: Path) -> str:
     """A file's name counts from the plan's folder. One with Windows' separators is found anywhere."""
-    path = folder / Path(name).expanduser()
-    return str(path if path.exists() else folder / Path(name.replace("\\", "/")).expanduser())
+    path = folder / paths.with_home(name)
+    return str(path if paths.exists(path) else folder / paths.with_home(name.replace("\\", "/")))
 
 
 def _setting(name: str, value: object, folder: Path) -> str:

@@ -72,11 +72,11 @@ class _Daemon:
         self._running.close()
 
     def usage(self) -> str:
-        """Resident MB, file descriptors and threads."""
+        """Resident MB, file descriptors and threads. Mapped files are left out, as the system may evict them."""
         entry = Path(f"/proc/{self._process.pid}")
         status = dict(line.split(":", 1) for line in (entry / "status").read_text().splitlines())
         descriptors = len(list((entry / "fd").iterdir()))
-        return f"{int(status['VmRSS'].split()[0]) / 1024:6.1f} {descriptors:3} {int(status['Threads']):3}"
+        return f"{int(status['RssAnon'].split()[0]) / 1024:6.1f} {descriptors:3} {int(status['Threads']):3}"
 
 
 def _page_figures(page: "Page") -> str:

@@ -13,13 +13,14 @@ import numpy as np
 from receiver.measure.freezes import Freezes
 from receiver.measure.latency import Latency, LatencySummary
 from receiver.measure.pairing.clues import ClueFinder
-from receiver.measure.quality import psnr, ssim
+from receiver.measure.quality import MAX_PSNR, psnr, ssim
 from receiver.measure.reference import Pair, SourceFinder
 from receiver.measure.stamp_latency import StampClock
 from receiver.playout.screen import FrameState, Shown
 from receiver.playout.shedding import Work
 from receiver.repair.damage import Status
 from shared.codecs.multiview import views_of
+from shared.notices import notice
 from shared.video.description import PLAIN, VideoDescription
 from shared.video.picture import Picture, Plane
 from shared.video.stamp import Stamp
@@ -84,8 +85,17 @@ def _macroblocks_by_status(shown: Shown) -> tuple[int, ...]:
 class MeanQuality:
     def __init__(self) -> None:
         self.count, self._weight, self._psnr, self._ssim = 0, 0, 0.0, 0.0
+        #: Has True once a frame has equalled its source, and False once one has not.
+        self._exactness: set[bool] = set()
 
     def add(self, psnr_y: float, ssim_y: float, weight: int = 1) -> None:
+        is_exact = psnr_y >= MAX_PSNR
+        if self._exactness == {not is_exact}:
+            notice(
+                f"Frames that equal the reference count as {MAX_PSNR:g} dB, which lifts the mean PSNR. "
+                "SSIM says more of the damage."
+            )
+        self._exactness.add(is_exact)
         self._psnr, self._ssim = self._psnr + weight * psnr_y, self._ssim + weight * ssim_y
         self._weight += weight
         self.count += 1

@@ -66,9 +66,17 @@ def _name_runs(labels: Sequence[Labels]) -> str:
 def _give_notices(rows: Sequence[Row]) -> None:
     """Each once, with the runs that it is of, unless it is of all."""
     known, runs = notices_so_far(), dict[str, list[Labels]]()
+    common = {
+        item
+        for row in rows[:1]
+        for item in row.labels.items()
+        if all(item in one.labels.items() for one in rows)
+    }
     for row in rows:
         for sentence in row.notices:
-            runs.setdefault(sentence, []).append(row.labels)
+            runs.setdefault(sentence, []).append(
+                dict(item for item in row.labels.items() if item not in common)
+            )
     for sentence, labels in runs.items():
         if sentence not in known:
             notice(sentence if len(labels) == len(rows) else f"{_name_runs(labels)}: {sentence}")

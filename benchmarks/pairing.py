@@ -43,7 +43,7 @@ def record(path: Path, pictures: Sequence[Picture], fps: Fraction, crf: int) -> 
     with av.open(path, "w") as container:
         stream = container.add_stream("libx264", fps, {"crf": str(crf), "preset": "veryfast"})
         assert isinstance(stream, av.VideoStream)
-        stream.width, stream.height = pictures[0].width, pictures[0].height
+        stream.codec_context.width, stream.codec_context.height = pictures[0].width, pictures[0].height
         stream.codec_context.thread_count = 1
         for picture in pictures:
             container.mux(stream.encode(to_frame(picture)))

@@ -41,7 +41,7 @@ def test_every_command_in_the_manual_has_options_that_exist():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
             if line.startswith("mendcast "):
-                name, *arguments = shlex.split(line.partition(" &")[0], comments=True)[1:]
+                name, *arguments = shlex.split(re.split(" [&|]", line)[0], comments=True)[1:]
                 commands[name].make_context(name, arguments)
                 used.add(name)
     assert used >= commands.keys() - {"compile"}

@@ -167,7 +167,10 @@ def test_pictures_are_not_damaged_for_being_worse_than_the_first(score):
 
 def test_a_source_that_loops_is_followed_round(score):
     summary = score(of([*range(70, 89), *range(1, 90), *range(20)]))
-    assert (counts(summary), summary["psnr_y_paired"], summary["notices"]) == ([130, 2, 0, 0], 100, [])
+    assert (counts(summary), summary["psnr_y_paired"]) == ([130, 2, 0, 0], 100)
+    # The two skipped frames are the only ones that differ from the reference.
+    [only] = summary["notices"]
+    assert "count as 100 dB" in only
 
 
 def test_a_loop_that_is_shorter_than_the_reference_skips_nothing(score):

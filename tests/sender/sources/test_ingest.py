@@ -291,8 +291,10 @@ def test_a_stall_is_noticed_and_a_camera_that_stays_away_ends_the_run():
         wait_until(lambda: "broke off" in " ".join(notices_so_far()), "the timeout")
         camera.stop()
         list(pictures)
-        assert "for 3 s" in notices_so_far()[0]
-        assert "did not come back" in notices_so_far()[1]
+        # The camera may have been stopped in the middle of a picture.
+        stall, end = (sentence for sentence in notices_so_far() if "is damaged" not in sentence)
+        assert "for 3 s" in stall
+        assert "did not come back" in end
 
 
 def test_a_camera_that_comes_back_at_another_size_is_scaled():

@@ -13,6 +13,13 @@ from shared.rtp.sdp import choose_video, parse_tracks
 ROOT = Path(__file__).resolve().parents[1]
 
 
+#: For a test that compiles many kernels a second time, with bounds checks or in the wheel's layout.
+slow = pytest.mark.skipif(
+    not (os.environ.get("MENDCAST_SLOW") or os.environ.get("MENDCAST_FUZZ")),
+    reason="compiles its kernels a second time: set MENDCAST_SLOW=1, as CI does",
+)
+
+
 def data_path(*parts):
     """A file of the outside test data. The test is skipped where there is none, or not that folder of it."""
     folder = os.environ.get("MENDCAST_DATA")

@@ -17,7 +17,7 @@ from mendcast.experiments.runs.pickling import unpickle
 from mendcast.experiments.runs.run import Call
 from shared.video.size import Size
 from tests.live import TIMEOUT
-from tests.support import ROOT
+from tests.support import ROOT, slow
 
 SETTINGS = {"size": "qcif", "frames": 12, "mtu": 300, "loss": "15%", "conceal": "mend"}
 PLUG_IN = """
@@ -92,6 +92,7 @@ def test_it_holds_one_package_with_every_file_on_its_own_lines(site):
                 assert ours == theirs, file
 
 
+@slow
 def test_a_script_beside_its_own_shared_py_simulates_as_the_checkout_does(python, tmp_path):
     script = f"import shared, sender, mendcast\nmendcast.simulate('scene', 'theirs.y4m', **{SETTINGS})"
     (tmp_path / "script.py").write_text(script)
@@ -100,6 +101,7 @@ def test_a_script_beside_its_own_shared_py_simulates_as_the_checkout_does(python
     assert (tmp_path / "theirs.y4m").read_bytes() == (tmp_path / "ours.y4m").read_bytes()
 
 
+@slow
 def test_the_command_runs_there_with_a_plug_in_and_as_three_daemons(python, tmp_path):
     (tmp_path / "mine.py").write_text(PLUG_IN)
     options = [f"--{name}={value}" for name, value in SETTINGS.items()]

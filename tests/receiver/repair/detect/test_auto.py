@@ -28,7 +28,7 @@ from tests.h263_support import clip, encode, ffmpeg_encode, flip, new_decoder
 from tests.receiver.codecs.h263.test_fuzz import corrupt_picture
 from tests.receiver.codecs.h264.streams import changed, decode, pictures_of, slices_of, x264
 from tests.receiver.repair.conceal.test_simple import GRID, damage_at, macroblock
-from tests.support import run_bounds_checked
+from tests.support import run_bounds_checked, slow
 
 
 def smooth(tag=0, broken_row=None):
@@ -214,5 +214,6 @@ def fuzz(codec, cases):
 
 
 @pytest.mark.parametrize("codec", ["h263", "h264"])
+@slow
 def test_no_corruption_leads_it_out_of_bounds(codec):
     run_bounds_checked(fuzz, codec, int(os.environ.get("MENDCAST_FUZZ", "150")))

@@ -17,7 +17,7 @@ from tests.h263_support import (
     new_encoder,
     psnr,
 )
-from tests.support import run_bounds_checked
+from tests.support import run_bounds_checked, slow
 
 
 def noise(seed, width=176, height=144):
@@ -59,6 +59,7 @@ def code_extremes():
         check_both_decoders([noise(0, 36, 20), noise(1, 36, 20), *flat, *clip(6, 36, 20)], qp=qp)
 
 
+@slow
 def test_extreme_pictures_stay_within_the_buffers():
     run_bounds_checked(code_extremes)
 

@@ -18,7 +18,7 @@ from shared.codecs.coded import CodedPicture
 from shared.video.picture import Picture
 from shared.video.size import Size
 from tests.receiver.repair.conceal.harness import damaged, errors, in_holes, scramble, view
-from tests.support import run_bounds_checked
+from tests.support import run_bounds_checked, slow
 
 SHAPES = {
     "one": np.s_[2, 3],
@@ -162,6 +162,7 @@ def conceal_wild_damage(count):
         }
 
 
+@slow
 def test_no_damage_reaches_out_of_bounds():
     run_bounds_checked(conceal_wild_damage, 300)
 

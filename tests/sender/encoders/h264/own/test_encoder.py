@@ -22,7 +22,7 @@ from tests.multiview_support import (
     encode_views,
 )
 from tests.scenarios import losing, run, scene
-from tests.support import run_bounds_checked
+from tests.support import run_bounds_checked, slow
 
 
 def encode(pictures, *, qp=28, bitrate=10**6, intra_period=0, limit=0, refresh=False, **tools):
@@ -169,5 +169,6 @@ def code_the_extremes():
     encode_views(cameras(3, 9), 8)
 
 
+@slow
 def test_no_access_is_out_of_bounds():
     run_bounds_checked(code_the_extremes)

@@ -20,7 +20,7 @@ def description_of(docstring: str | None) -> tuple[list[str], list[str]]:
     return paragraphs, [line for line in lines if line.startswith(_EXAMPLE)]
 
 
-# Contexts and formatters are Click's in older versions of Typer, and Typer's private ones in newer.
+# The types of contexts and formatters are private to Typer.
 class SectionedCommand(TyperCommand):
     def format_help_text(self, ctx: Any, formatter: Any) -> None:
         paragraphs, examples = description_of(self.help)

@@ -1,6 +1,7 @@
 """What studies and sweeps share: make the runs, then write the results and their report."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -66,17 +67,11 @@ def _name_runs(labels: Sequence[Labels]) -> str:
 def _give_notices(rows: Sequence[Row]) -> None:
     """Each once, with the runs that it is of, unless it is of all."""
     known, runs = notices_so_far(), dict[str, list[Labels]]()
-    common = {
-        item
-        for row in rows[:1]
-        for item in row.labels.items()
-        if all(item in one.labels.items() for one in rows)
-    }
+    uses = Counter(item for row in rows for item in row.labels.items())
     for row in rows:
+        telling = {name: label for name, label in row.labels.items() if uses[name, label] < len(rows)}
         for sentence in row.notices:
-            runs.setdefault(sentence, []).append(
-                dict(item for item in row.labels.items() if item not in common)
-            )
+            runs.setdefault(sentence, []).append(telling)
     for sentence, labels in runs.items():
         if sentence not in known:
             notice(sentence if len(labels) == len(rows) else f"{_name_runs(labels)}: {sentence}")

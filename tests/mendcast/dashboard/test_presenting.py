@@ -26,7 +26,7 @@ from tests.browser import (
     wait_for_figure,
     wait_for_moving_video,
 )
-from tests.live import ask, daemon
+from tests.live import ask, daemon, wait_until
 
 PAUSE_ON_DAMAGE = """() => {
     document.getElementById("pause").click();
@@ -69,10 +69,35 @@ def saved(page, name):
     return saving.value.path().read_bytes()
 
 
-def pause_on_holes(page, port):
+def make_holes(page, port):
     page.get_by_role("button", name="None").click()
     ask(port, "channel/settings", loss="20%")
+
+
+def pause_on_holes(page, port):
+    make_holes(page, port)
     page.wait_for_function(PAUSE_ON_DAMAGE)
+
+
+def sides_of_the_divider(picture):
+    """The columns well left and well right of a divider at a quarter of the width."""
+    columns = picture.shape[1]
+    return np.s_[: columns // 5], np.s_[columns // 3 : columns - 2]
+
+
+def pause_on_holes_at_both_sides(page):
+    """Holes can miss a part of the picture, and there nobody could tell the methods apart."""
+
+    def differ():
+        page.wait_for_function(PAUSE_ON_DAMAGE)
+        difference = np.abs(shown(page, "baseline") - shown(page, "concealed"))
+        # Well above the 4 or so by which a screenshot differs from its canvas.
+        if all(difference[:, part].mean() > 12 for part in sides_of_the_divider(difference)):
+            return True
+        page.locator("#pause").click()
+        return False
+
+    wait_until(differ, "holes on both sides")
 
 
 def test_it_opens_with_ffmpeg_beside_mend_and_invites_some_loss(page, port):
@@ -112,7 +137,8 @@ def test_ffmpegs_name_does_not_stand_for_our_pictures(page, port):
 
 
 def test_the_wipe_shows_each_method_on_its_side_and_so_does_a_snapshot(page, port):
-    pause_on_holes(page, port)
+    make_holes(page, port)
+    pause_on_holes_at_both_sides(page)
     page.keyboard.press("w")
     box = page.locator("#concealed canvas").bounding_box()
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 30)
@@ -121,12 +147,9 @@ def test_the_wipe_shows_each_method_on_its_side_and_so_does_a_snapshot(page, por
     page.mouse.up()
     assert int(page.input_value("#divider")) == pytest.approx(250, abs=10)
     left, right = shown(page, "baseline"), shown(page, "concealed")
-    rows, columns = right.shape[:2]
+    rows, sides = len(right), sides_of_the_divider(right)
     for seen in (rgb(page.locator("#pictures").screenshot()), rgb(saved(page, "Snapshot"))):
-        for part, near, far in (
-            (np.s_[: columns // 5], left, right),
-            (np.s_[columns // 3 : columns - 2], right, left),
-        ):
+        for part, near, far in zip(sides, (left, right), (right, left), strict=True):
             errors = [np.abs(seen[: rows - 2, part] - one[: rows - 2, part]).mean() for one in (near, far)]
             assert errors[0] < errors[1]
 
@@ -183,8 +206,7 @@ def test_a_sample_is_chosen_from_the_menu_and_scored(page):
 
 
 def test_the_last_half_minute_is_saved_as_a_report(page, port):
-    ask(port, "channel/settings", loss="20%")
-    page.get_by_role("button", name="None").click()
+    make_holes(page, port)
     wait_for_figure(page, "psnr_baseline", "x < 18")
     with zipfile.ZipFile(io.BytesIO(saved(page, "Save the last 30 s"))) as files:
         text = files.read("index.html").decode()

@@ -14,11 +14,13 @@ from mendcast.demo.browser import open_page
 from mendcast.demo.child import Child
 from mendcast.demo.ports import LOOPBACK, free_ports
 from mendcast.results import Summary, chain_figures, summary
+from shared.codecs.records import MULTIVIEW
 from shared.errors import MendcastError
 from shared.io.live_input import STANDARD_INPUT, InputKind, live_input
 from shared.io.processes import on_stop_request
 from shared.notices import notices_so_far
 from shared.settings.values import Address
+from shared.video.view_names import names_views, split_views
 
 _log = logging.getLogger("mendcast")
 _POLL_INTERVAL = 0.02
@@ -44,7 +46,11 @@ class DemoPlan:
 
 def _codec_sent(plan: DemoPlan) -> str | None:
     """None where only the sender can tell, once it has opened its input."""
-    if codec := plan.settings.sender.stream_codec:
+    sender = plan.settings.sender
+    views = len(split_views(plan.input)) if names_views(plan.input) else 1
+    if views > 1 or sender.gop_for(views) > 1:
+        return MULTIVIEW.name
+    if codec := sender.stream_codec:
         return codec.name
     if live_input(plan.input):
         return None

@@ -81,3 +81,11 @@ def test_an_interrupted_sender_finishes_its_gop():
                 packet = Packet.parse(sink.recv(2048))
                 frames.add(packet and packet.info and packet.info.frame)
             assert sender.summary(INTERRUPT)["frames"] % 16 == 1
+
+
+@pytest.mark.parametrize("stream", [("views:scene",), ("scene", "--codec", "h264-own", "--gop", 4)])
+def test_the_demos_receiver_is_ready_for_the_stream_before_it_begins(stream):
+    # With no time to spare, any wait for the decoder is reported.
+    done = mendcast("demo", *stream, "--size", "qcif", "--frames", 9, "--headless", "--deadline", "1ms")
+    assert done.returncode == 0
+    assert "made ready" not in done.stderr

@@ -13,10 +13,10 @@ from shared.rtp.sdp import choose_video, parse_tracks
 ROOT = Path(__file__).resolve().parents[1]
 
 
+_RUNS_SLOW_TESTS = bool(os.environ.get("MENDCAST_SLOW") or os.environ.get("MENDCAST_FUZZ"))
 #: For a test that compiles many kernels a second time, with bounds checks or in the wheel's layout.
 slow = pytest.mark.skipif(
-    not (os.environ.get("MENDCAST_SLOW") or os.environ.get("MENDCAST_FUZZ")),
-    reason="compiles its kernels a second time: set MENDCAST_SLOW=1, as CI does",
+    not _RUNS_SLOW_TESTS, reason="compiles its kernels a second time: set MENDCAST_SLOW=1, as CI does"
 )
 
 
@@ -39,7 +39,13 @@ def program(name):
 
 
 def run_bounds_checked(function, *arguments):
-    """Call a test module's function in a process whose kernels check every access."""
+    """Call a test module's function in a process whose kernels check every access.
+
+    That compiles them a second time, so without MENDCAST_SLOW it is called here, and only its assertions count.
+    """
+    if not _RUNS_SLOW_TESTS:
+        function(*arguments)
+        return
     source = function.__code__.co_filename
     module = ".".join(Path(source).relative_to(ROOT).with_suffix("").parts)
     code = f"from {module} import {function.__name__} as run; run(*{arguments!r})"

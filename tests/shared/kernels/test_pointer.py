@@ -4,7 +4,7 @@ import pytest
 from shared.kernels.jit import kernel
 from shared.kernels.pointer import pointer
 from shared.kernels.vector import X16, load
-from tests.support import run_bounds_checked
+from tests.support import run_bounds_checked, slow
 
 POINT = np.dtype([("x", np.int16), ("history", np.int16, 4)])
 
@@ -42,5 +42,6 @@ def overrun_both_ends():
             access(samples, offset)
 
 
+@slow
 def test_bounds_checking_covers_pointers_and_vectors():
     run_bounds_checked(overrun_both_ends)

@@ -31,6 +31,8 @@ from receiver.codecs.factory import make_decoder
 from receiver.codecs.interface import Decoder
 from receiver.measure.quality import psnr
 from receiver.repair.damage import Damage
+from receiver.repair.drift.network import filtered
+from receiver.repair.drift.predictions import predictions_of
 from receiver.settings import RepairSettings
 from sender.sources import open_source
 from shared.codecs.coded import CodedPicture
@@ -83,7 +85,13 @@ def mean_psnr(codec: str, method: str, stream: Stream, source: list[Picture]) ->
     decoder = make_decoder(codec, METHODS[method])
     decoded = [one for coded in stream for one in decoder.decode(coded)] + decoder.flush()
     assert len(decoded) == len(source)
-    return statistics.fmean(psnr(one.picture.y, source[one.tag].y) for one in decoded)
+    predicted = predictions_of(decoded) if METHODS[method].filters_drift else [None] * len(decoded)
+    return statistics.fmean(
+        psnr(
+            (one.picture if predictions is None else filtered(one.picture, predictions)).y, source[one.tag].y
+        )
+        for one, predictions in zip(decoded, predicted, strict=True)
+    )
 
 
 def in_coding_order(codec: str, stream: Stream, source: list[Picture]) -> list[Picture]:

@@ -19,7 +19,7 @@ _LATE = values.one_of(
 _EFFORT = values.one_of(
     auto="a live receiver sheds work when the machine falls behind",
     full="it never does, so that a live run shows and scores the pictures of its simulation",
-    best="for files and captures: mend takes all the time it needs, and a damaged picture waits for the next",
+    best="for files and captures: mend takes all the time it needs, and filters drift by the pictures that follow",
 )
 
 
@@ -57,6 +57,11 @@ class RepairSettings(Settings):
         45_000, _THRESHOLD, "choi-lee: the BMC that marks a luma suspect as damaged.", live=True
     )
     th2_chroma: int = option(20_000, _THRESHOLD, "choi-lee: the same for chroma.", live=True)
+
+    @property
+    def filters_drift(self) -> bool:
+        """The filter was fitted to what mend leaves, and the papers' methods are shown as published."""
+        return self.effort == "best" and self.conceal == "mend"
 
     @property
     def needs_own_decoder(self) -> str | None:

@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Iterator
+from itertools import chain
 
 from receiver.codecs.interface import Decoded
 from receiver.measure.detection import Audit
@@ -11,6 +12,7 @@ from receiver.playout.decoders import StreamDecoders
 from receiver.playout.display_order import DecodedUnit, DisplayOrder
 from receiver.playout.fields import FieldPairs
 from receiver.playout.freeze import DamageTracker
+from receiver.playout.look_ahead import LookAhead
 from receiver.playout.screen import Screen, Shown
 from receiver.repair.conceal import FREEZE
 from receiver.settings import ReceiverSettings
@@ -30,6 +32,7 @@ class Player:
         self._damage = DamageTracker()
         self._order = DisplayOrder(info)
         self._screen = Screen(info)
+        self._look_ahead = LookAhead() if info.is_offline and settings.filters_drift else None
         self._unshown: dict[int, AccessUnit] = {}
         self._has_begun = self._is_finished = self._is_hurried = False
         #: Access units that should each have led to a picture.
@@ -98,16 +101,21 @@ class Player:
         else:
             # A freeze ends only with an I picture, so its damage is reported as the loss of the whole picture.
             self.outcomes = [(None if one.is_withheld and one.status.any() else one, of) for one, of in pairs]
-        return self._show(self._order.release(pairs))
+        return self._filtered(self._show(self._order.release(pairs)))
 
     def finish(self, frames: int = 0, size: Size | None = None) -> Iterator[Shown]:
         """Give what is held back, and fill up to the number of frames sent."""
         pairs = [pair for frame in self._fields.flush() for pair in self._decode_after_losses(frame)]
         held = self._order.release(pairs + self._with_units(self._decoders.flush()), is_last=True)
         # They have waited for later pictures that were never sent, which is neither latency nor a freeze.
-        yield from self._show([(decoded, unit._replace(arrived=None)) for decoded, unit in held])
-        yield from self._screen.fill_to_frame(frames, size)
+        last = self._show([(decoded, unit._replace(arrived=None)) for decoded, unit in held])
+        yield from self._filtered(chain(last, self._screen.fill_to_frame(frames, size)))
+        if self._look_ahead:
+            yield from self._look_ahead.flush()
         self._is_finished = True
+
+    def _filtered(self, frames: Iterator[Shown]) -> Iterator[Shown]:
+        return self._look_ahead.take(frames) if self._look_ahead else frames
 
     def _show(self, pairs: list[DecodedUnit]) -> Iterator[Shown]:
         for decoded, unit in pairs:

@@ -4,12 +4,16 @@ import numpy as np
 import pytest
 
 from receiver.repair.conceal.mend.weights import Weights, read_fitted, shipped_weights
+from receiver.repair.drift import network as drift
+from shared.video.picture import Picture
+from training.drift import examples as drift_examples
 from training.mend.cases import single_view_case
 from training.mend.excerpts import read_footage
 
 pytest.importorskip("jax", reason="needs the 'fit' extra")
 pytest.importorskip("optax", reason="needs the 'fit' extra")
 examples, training = (import_module(f"training.mend.{name}") for name in ("examples", "training"))
+drift_training = import_module("training.drift.training")
 
 
 @pytest.fixture(scope="module")
@@ -27,3 +31,21 @@ def test_the_shipped_weights_fit_the_recipe_and_beat_its_start(some_cases, netwo
     }
     batch = examples.gather(some_cases, shipped_weights(), network, chance)
     assert training.loss(network, shipped, batch) < training.loss(network, start, batch)
+
+
+def test_a_short_fit_of_the_drift_filter_helps_and_the_product_computes_what_was_fitted():
+    gathered = drift_examples.examples_of(["sample:bikes"], 2, 0)
+    fitted = drift_training.fit(gathered, 60, np.random.default_rng(0), lambda _: None)
+    assert {name: one.shape for name, one in fitted.items()} == {
+        name: one.shape for name, one in drift.shipped_weights().items()
+    }
+    changes = []
+    for predictions, source, scale in gathered:
+        picture = Picture.grey(*source.shape)._replace(y=predictions[0])
+        before, after = (
+            one.y - source.astype(float) for one in (picture, drift.filtered(picture, predictions, fitted))
+        )
+        # Rounding to whole levels adds up to 1/12 to the squared error.
+        changes.append((np.mean(after**2 - before**2) - np.array([1 / 12, 0])) / scale)
+    least, most = np.mean(changes, axis=0)
+    assert least <= drift_training.loss(fitted, drift_training.batch_of(gathered)) <= most < 0

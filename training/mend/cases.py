@@ -30,6 +30,8 @@ class TrainingCase:
     stream: list[CodedPicture]
     #: By tag, what the undamaged stream decodes to. That is what later pictures were predicted from.
     truth: dict[int, Picture]
+    #: What was encoded, in display order.
+    source: list[Picture]
     has_cut: bool = False
 
     @property
@@ -44,7 +46,7 @@ class TrainingCase:
 
 def _encode(pictures: list[Picture], chance: np.random.Generator) -> tuple[str, list[CodedPicture]]:
     unit_bytes = int(chance.integers(*_UNIT_BYTES)) if chance.random() < 0.4 else None
-    period = int(chance.integers(12, 24))
+    period = int(chance.integers(len(pictures) // 2 + 1, len(pictures) + 2))
     if chance.random() < _STOCK:
         bitrate = round(30 * pictures[0].y.size * np.exp(chance.uniform(*np.log(_STOCK_BITS))))
         use = str(chance.choice([*STOCK_USES, "broadcast"]))
@@ -63,18 +65,22 @@ def _encode(pictures: list[Picture], chance: np.random.Generator) -> tuple[str, 
 
 
 def single_view_case(
-    footage: list[Picture], elsewhere: list[Picture], chance: np.random.Generator
+    footage: list[Picture], elsewhere: list[Picture], chance: np.random.Generator, length: int = LENGTH
 ) -> TrainingCase:
     """An excerpt of `footage`, sometimes with a scene cut to `elsewhere`."""
     size, staged = some_size(footage, chance), chance.random() < _STAGED
-    (pictures,) = staged_views(footage, size, 1, chance) if staged else excerpts_of([footage], size, chance)
+    (pictures,) = (
+        staged_views(footage, size, 1, chance, length)
+        if staged
+        else excerpts_of([footage], size, chance, length)
+    )
     if has_cut := chance.random() < _CUT:
-        cut = chance.integers(12, LENGTH)
-        pictures[cut:] = excerpts_of([elsewhere], size, chance)[0][cut:]
+        cut = chance.integers(12, length)
+        pictures[cut:] = excerpts_of([elsewhere], size, chance, length)[0][cut:]
     codec, stream = _encode(pictures, chance)
     decoder = make_decoder(codec, RepairSettings(conceal="none"))
     decoded = [one for coded in stream for one in decoder.decode(coded)] + decoder.flush()
-    return TrainingCase(codec, stream, {one.tag: one.picture for one in decoded}, has_cut)
+    return TrainingCase(codec, stream, {one.tag: one.picture for one in decoded}, pictures, has_cut)
 
 
 def multiview_case(cameras: list[list[Picture]], chance: np.random.Generator) -> TrainingCase:
@@ -95,4 +101,4 @@ def multiview_case(cameras: list[list[Picture]], chance: np.random.Generator) ->
         stream.append(encoder.encode(picture, turn))
         frame = stream[-1].tag
         truth |= dict(enumerate(views_of(encoder.reconstruction(frame), len(views)), frame * len(views)))
-    return TrainingCase("multiview", stream, truth)
+    return TrainingCase("multiview", stream, truth, pictures)

@@ -38,7 +38,7 @@ def _figures(footage: list[Picture], size: Size, behind: float, chance: np.rando
     for disparity in np.sort(chance.uniform(behind, _NEAREST_FIGURE, chance.integers(1, _MOST_FIGURES + 1))):
         radii = extent * chance.uniform((0.04, 0.08), (0.16, 0.35))
         speed = chance.normal(0, chance.choice([1, 3, 6]), 2) * (1, 0.3)
-        path = (speed + chance.normal(0, (0.5, 0.25), (LENGTH, 2)).cumsum(axis=0)).cumsum(axis=0)
+        path = (speed + chance.normal(0, (0.5, 0.25), (len(footage), 2)).cumsum(axis=0)).cumsum(axis=0)
         path += chance.uniform(0, extent) - path.mean(axis=0)
         figures.append(_Figure(footage, chance.uniform(radii, extent - radii), path, radii, disparity))
     return figures
@@ -67,13 +67,13 @@ def _draw(
 
 
 def staged_views(
-    footage: list[Picture], size: Size, cameras: int, chance: np.random.Generator
+    footage: list[Picture], size: Size, cameras: int, chance: np.random.Generator, length: int = LENGTH
 ) -> list[list[Picture]]:
     """An excerpt from each camera, from left to right."""
-    (backdrop,) = excerpts_of([footage], Size(*(size + 2 * _MARGINS).tolist()), chance)
+    (backdrop,) = excerpts_of([footage], Size(*(size + 2 * _MARGINS).tolist()), chance, length)
     # The disparity at the top left, and how much it grows to the right and to the bottom, as a floor's does.
     farthest, across, down = chance.uniform((-4, -3, 0), (8, 3, 12)) * chance.choice([0, 1, 1, 1])
-    figures = _figures(excerpts_of([footage], size, chance)[0], size, farthest + down, chance)
+    figures = _figures(excerpts_of([footage], size, chance, length)[0], size, farthest + down, chance)
     unlike = chance.uniform(0, 1) if cameras > 1 else 0
     views = []
     for place in np.arange(cameras) - (cameras - 1) / 2:

@@ -60,7 +60,7 @@ def initial_weights(chance: np.random.Generator) -> dict[str, Fitted]:
     }
 
 
-def _layer(inputs: Array, weights: Array, biases: Array, least: float) -> Array:
+def jax_layer(inputs: Array, weights: Array, biases: Array, least: float) -> Array:
     """`network.layer`, for weights whose blocks are all the same."""
     sums = (inputs.reshape(-1, weights.shape[1]) @ weights[0]).reshape(*inputs.shape[:2], -1) + biases[
         :, None
@@ -74,14 +74,16 @@ def _weighted_sum(weights: Array, values: Array) -> Array:
 
 
 def _scoring_errors(weights: Fitted, batch: Examples) -> Array:
-    logits = score(weights, batch["features"], batch["summary"], _layer)
+    logits = score(weights, batch["features"], batch["summary"], jax_layer)
     return _weighted_sum(
         jax.nn.softmax(logits * math.log(2), axis=1), batch["patches"] - batch["truth"][:, None]
     )
 
 
 def _refinement_errors(weights: Fitted, batch: Examples) -> Array:
-    added = _weighted_sum(predict_gains(weights, batch["correction_features"], _layer), batch["corrections"])
+    added = _weighted_sum(
+        predict_gains(weights, batch["correction_features"], jax_layer), batch["corrections"]
+    )
     return batch["blend_error"].reshape(added.shape) + added
 
 

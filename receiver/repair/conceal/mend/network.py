@@ -21,7 +21,7 @@ Places = list[list[tuple[int, int]]]
 Array = Any
 Layer = Callable[[Array, Array, Array, float], Array]
 #: An activation function is given as the lower bound of its output.
-_LINEAR, _RELU = -np.inf, 0.0
+LINEAR, RELU = -np.inf, 0.0
 
 
 def grid_places(size: int) -> list[tuple[int, int]]:
@@ -118,18 +118,18 @@ def score(weights: Mapping[str, Array], features: Array, summary: Array, apply: 
 
     The summary, as [hole, input], conditions the hidden layers through their biases.
     """
-    context = apply(summary[None], weights["summary"], weights["summary_bias"], _RELU)
-    first_bias = apply(context, weights["first_context"], weights["first_bias"], _LINEAR)[0]
-    second_bias = apply(context, weights["second_context"], weights["second_bias"], _LINEAR)[0]
-    hidden = apply(features, weights["features"], first_bias, _RELU)
-    hidden = apply(hidden, weights["second"], second_bias, _RELU)
-    return apply(hidden, weights["output"], _no_bias(weights["output"]), _LINEAR)
+    context = apply(summary[None], weights["summary"], weights["summary_bias"], RELU)
+    first_bias = apply(context, weights["first_context"], weights["first_bias"], LINEAR)[0]
+    second_bias = apply(context, weights["second_context"], weights["second_bias"], LINEAR)[0]
+    hidden = apply(features, weights["features"], first_bias, RELU)
+    hidden = apply(hidden, weights["second"], second_bias, RELU)
+    return apply(hidden, weights["output"], _no_bias(weights["output"]), LINEAR)
 
 
 def predict_gains(weights: Mapping[str, Array], correction_features: Array, apply: Layer = layer) -> Array:
     """Gains as [hole, correction, cell], from features as [hole, input]."""
-    hidden = apply(correction_features[None], weights["correction_features"], weights["first_bias"], _RELU)
-    hidden = apply(hidden, weights["second"], weights["second_bias"], _RELU)
-    return apply(hidden, weights["output"], _no_bias(weights["output"]), _LINEAR).reshape(
+    hidden = apply(correction_features[None], weights["correction_features"], weights["first_bias"], RELU)
+    hidden = apply(hidden, weights["second"], weights["second_bias"], RELU)
+    return apply(hidden, weights["output"], _no_bias(weights["output"]), LINEAR).reshape(
         len(correction_features), -1, CELLS
     )

@@ -124,7 +124,12 @@ class StreamDecoders:
 
     def _new_decoder(self, codec: Codec) -> Decoder:
         decoder = make_decoder(codec.name, self._settings)
-        if self._info.is_offline and isinstance(decoder, GuessesReorderDepth):
+        # Our own sender's frames are put in order by their numbers.
+        if (
+            self._info.is_offline
+            and not self._is_from_our_sender
+            and isinstance(decoder, GuessesReorderDepth)
+        ):
             decoder.prefer_order_to_delay()
         return decoder
 

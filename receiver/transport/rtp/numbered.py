@@ -44,7 +44,14 @@ def _info(packet: Packet) -> FrameInfo:
 
 
 class NumberedStream(RtpStream):
-    def __init__(self, first: ReceivedPacket, clock: ClockOffset | None, *, listening_since: float) -> None:
+    def __init__(
+        self,
+        first: ReceivedPacket,
+        clock: ClockOffset | None,
+        *,
+        listening_since: float,
+        is_offline: bool = False,
+    ) -> None:
         super().__init__(first, BY_PAYLOAD_TYPE[first.packet.payload_type], clock)
         info = _info(first.packet)
         self._fps, self.frames_sent = info.fps, info.frame + 1
@@ -52,7 +59,9 @@ class NumberedStream(RtpStream):
         structure = Structure.parse(info.layout, info.frame)
         sent_before = info.frame if structure is None else structure.turn_of(info.frame)
         first_frame = max(sent_before - int((first.arrived - listening_since + _ROUNDING) * info.fps), 0)
-        self.info = StreamInfo(Timing.NUMBERED, info.fps, first_frame, source_fps=info.fps, ssrc=self.ssrc)
+        self.info = StreamInfo(
+            Timing.NUMBERED, info.fps, first_frame, is_offline=is_offline, source_fps=info.fps, ssrc=self.ssrc
+        )
         is_reordered = StreamFlags.REORDERED in info.flags
         self.buffer = JitterBuffer() if is_reordered else FrameJitterBuffer(first_frame, info.fps)
         self._latest: AccessUnit | None = None

@@ -210,7 +210,9 @@ class RtpSession:
         """None while its codec is in doubt, and for what we cannot decode."""
         if run[0].packet.info is not None:
             since = self._listening_since if self.stream is None else self.stream.last_heard
-            return NumberedStream(run[0], self._known_clock, listening_since=since)
+            return NumberedStream(
+                run[0], self._known_clock, listening_since=since, is_offline=self._is_offline
+            )
         description = self._description
         if self._codec is not None:
             told = {one.packet.payload_type: CODECS[self._codec].payload_format for one in run}

@@ -51,6 +51,17 @@ def test_drifted_pictures_gain_and_what_is_sound_stays_exact(codec, tmp_path):
             assert after.same_as(before)
 
 
+def test_a_capture_of_our_own_sender_is_filtered_unless_it_is_replayed_with_a_deadline(tmp_path):
+    capture = tmp_path / "run.pcap"
+    mendcast.simulate("scene", size="qcif", frames=40, mtu=200, loss="10%", capture=capture)
+    usual, timed, best = (
+        mendcast.decode(capture, reference="scene", **settings)
+        for settings in ({}, {"effort": "best", "deadline": "150ms"}, {"effort": "best"})
+    )
+    assert best.psnr_y > max(usual.psnr_y, timed.psnr_y) + 0.2
+    assert best.summary["frames"] == 40
+
+
 @pytest.mark.parametrize("conceal", ["obma", "ffmpeg", "freeze"])
 def test_other_methods_are_not_filtered(conceal, tmp_path):
     usual, best = (decode("h264", tmp_path, conceal=conceal, effort=effort) for effort in ("auto", "best"))

@@ -16,6 +16,8 @@ WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
 #: Each residual layer sees a cell and the four that lie this many cells above, below and beside it.
 DILATIONS = (1, 2, 4, 1)
 _GAIN_SCALE = 0.1
+#: A layer's inputs are gathered for this many cells at a time, so that they stay in the processor's cache.
+_BAND_CELLS = 1024
 
 
 @cache
@@ -29,6 +31,8 @@ def predict_gains(
 ) -> Array:
     """From [picture, row, column, feature] to [picture, row, column, correction]. Fitting passes JAX's functions."""
     rows, columns = features.shape[1:3]
+    height = max(_BAND_CELLS // columns, 1)
+    bands = [slice(top, top + height) for top in range(0, rows, height)]
 
     def dense(name: str, inputs: Array, least: float) -> Array:
         flat = inputs.reshape(1, -1, inputs.shape[-1])
@@ -40,8 +44,9 @@ def predict_gains(
     for number, step in enumerate(DILATIONS):
         bordered = arrays.pad(hidden, ((0, 0), (step, step), (step, step), (0, 0)))
         corners = (0, step), (2 * step, step), (step, 0), (step, 2 * step)
-        around = [bordered[:, top : top + rows, left : left + columns] for top, left in corners]
-        hidden = hidden + dense(f"hidden{number}", arrays.concatenate([hidden, *around], axis=-1), RELU)
+        seen = [hidden, *(bordered[:, top : top + rows, left : left + columns] for top, left in corners)]
+        inputs = (arrays.concatenate([one[:, band] for one in seen], axis=-1) for band in bands)
+        hidden = hidden + arrays.concatenate([dense(f"hidden{number}", one, RELU) for one in inputs], axis=1)
     return _GAIN_SCALE * dense("output", hidden, LINEAR)
 
 

@@ -67,7 +67,9 @@ STOCK_USES = {
 def stock_stream(
     pictures: Sequence[Picture], use: str, *, bitrate: int = 450_000, intra_period: int = 60
 ) -> list[CodedPicture]:
-    options = {**STOCK_USES[use], "b": str(bitrate), "x264-params": f"keyint={intra_period}:scenecut=0"}
+    # Without cpu-independent, x264's look-ahead on AVX-512 gives another stream each time.
+    parameters = f"keyint={intra_period}:scenecut=0:cpu-independent=1"
+    options = {**STOCK_USES[use], "b": str(bitrate), "x264-params": parameters}
     return _encode(pictures, "h264", "libx264", options)
 
 

@@ -39,13 +39,15 @@ def test_a_short_fit_of_the_drift_filter_helps_and_the_product_computes_what_was
     assert {name: one.shape for name, one in fitted.items()} == {
         name: one.shape for name, one in drift.shipped_weights().items()
     }
-    changes = []
+    changes, roundings = [], []
     for predictions, source, scale in gathered:
         picture = Picture.grey(*source.shape)._replace(y=predictions[0])
         before, after = (
             one.y - source.astype(float) for one in (picture, drift.filtered(picture, predictions, fitted))
         )
-        # Rounding to whole levels adds up to 1/12 to the squared error.
-        changes.append((np.mean(after**2 - before**2) - np.array([1 / 12, 0])) / scale)
-    least, most = np.mean(changes, axis=0)
-    assert least <= drift_training.loss(fitted, drift_training.batch_of(gathered)) <= most < 0
+        # The product rounds to whole levels, which adds about 1/12 to the squared error. The fit does not.
+        changes.append(np.mean(after**2 - before**2) / scale)
+        roundings.append(1 / 12 / scale)
+    fitted_change = float(drift_training.loss(fitted, drift_training.batch_of(gathered)))
+    assert np.mean(changes) < 0
+    assert np.mean(changes) - np.mean(roundings) == pytest.approx(fitted_change, rel=0.05)

@@ -17,6 +17,7 @@ from mendcast.cli.options import (
 )
 from mendcast.cli.requiring import Require, conclude
 from mendcast.file_settings import ScoreSettings, StampSettings
+from shared.notices import counted
 
 
 @with_settings(StampSettings)
@@ -57,7 +58,7 @@ def _describe_score(figures: Mapping[str, Any]) -> str:
     recorded = [f"{figures[name]} {name}" for name in ("repeated", "unpaired") if figures[name]]
     recorded += [f"{figures['stamps']['read']} stamps read"] if "stamps" in figures else []
     lines = {
-        "recorded": ", ".join([f"{figures['recorded']} pictures", *recorded]),
+        "recorded": ", ".join([counted(figures["recorded"], "picture"), *recorded]),
         "frames": f"{figures['frames']}, from {figures['first_frame']} to {figures['last_frame']} of the reference:"
         f" {figures['skipped']} skipped",
         "viewer": f"PSNR {figures['psnr_y']:.2f} dB, SSIM {figures['ssim_y']:.4f} (luma){vmaf}",

@@ -7,7 +7,7 @@ from receiver.measure.freezes import Freezes
 from receiver.measure.latency import Latency
 from receiver.measure.pairing.alignment import UNPAIRED, Alignment
 from receiver.measure.pairing.frames import ReferenceFrames
-from receiver.measure.pairing.overlay import OverlayCheck
+from receiver.measure.pairing.mismatch import MismatchCheck
 from receiver.measure.pairing.viewing import Hold, Viewing
 from receiver.measure.quality import psnr, ssim
 from receiver.measure.scorer import FrameScore, MeanQuality
@@ -30,7 +30,7 @@ class _Recorded:
     ) -> None:
         self.quality = MeanQuality()
         self._pictures, self._alignment, self._frames, self._top = iter(pictures), alignment, frames, top
-        self._number, self._overlay = -1, OverlayCheck()
+        self._number, self._mismatch = -1, MismatchCheck()
         #: The current picture's PSNR and SSIM, if it is paired.
         self.paired: tuple[float, float] | None = None
 
@@ -44,7 +44,7 @@ class _Recorded:
             self.paired = None if frame == UNPAIRED else self._compare(frame)
             if self.paired is not None:
                 self.quality.add(*self.paired)
-                self._overlay.add(picture.y, self._frames.picture(frame).y, self._top)
+                self._mismatch.add(picture.y, self._frames.picture(frame).y, self._top)
         return self._picture
 
     def against(self, frame: int) -> tuple[float, float]:

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 from receiver.measure.pairing.clues import Clues
 from receiver.measure.pairing.frames import Footage
 from receiver.measure.pairing.likeness import Query, blocks_below
-from receiver.measure.pairing.overlay import OverlayCheck
+from receiver.measure.pairing.mismatch import MismatchCheck
 from receiver.measure.pairing.tracker import Tracker
 from receiver.measure.pairing.variants import Variants
 from receiver.playout.screen import Shown
@@ -46,7 +46,7 @@ class Reference:
     def __init__(self, opener: FootageOpener, views: int = 1) -> None:
         self._opener, self._views = opener, views
         self._opened: tuple[tuple[Size, Fraction | None, Colour], Variants] | None = None
-        self._overlay = OverlayCheck()
+        self._mismatch = MismatchCheck()
         self.restart()
 
     def restart(self) -> None:
@@ -92,7 +92,7 @@ class Reference:
         (number, due), self._last = self._last or (clues.number, place.due), (clues.number, place.due)
         frames = variants.frames
         if place.shown is not None and not clues.damaged:
-            self._overlay.add(shown.picture.y, frames.picture(place.shown).y, clues.stamp_rows)
+            self._mismatch.add(shown.picture.y, frames.picture(place.shown).y, clues.stamp_rows)
         return Pair(
             shown=None if place.shown is None else frames.picture(place.shown),
             source=frames.picture(place.due),

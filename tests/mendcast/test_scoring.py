@@ -253,6 +253,29 @@ def test_another_tools_bar_code_does_not_mislead_and_can_be_left_out(score):
         score(recorded, stamp_rows=140)
 
 
+@pytest.mark.parametrize(("left", "top", "right", "bottom"), [(2, 2, 2, 2), (0, 0, 0, 6), (4, 0, 0, 0)])
+def test_a_slight_crop_is_pointed_out(score, left, top, right, bottom):
+    width, height = SIZE.width - left - right, SIZE.height - top - bottom
+    recorded = [scale(picture.crop(width, height, left, top), SIZE) for picture in source()]
+    assert told(score(noisy(recorded)), "shifted or zoomed")
+
+
+def test_a_logo_is_pointed_out_with_its_place(score):
+    recorded = noisy(source())
+    for picture in recorded:
+        picture.y[112:128, 128:160] = 255
+    assert told(score(recorded), "Between x 128, y 112 and x 160, y 128 ")
+
+
+@pytest.mark.parametrize(("crf", "divisor"), [(45, 1), (30, 2)])
+def test_coarse_coding_and_scaling_are_taken_for_neither(tmp_path, crf, divisor):
+    path, size = tmp_path / "recording.mp4", Size(SIZE.width // divisor, SIZE.height // divisor)
+    record(path, [scale(picture, size) for picture in source()], Fraction(30), crf)
+    summary = mendcast.score(write(tmp_path / "reference.y4m", source()), path).summary
+    assert summary["psnr_y"] < 33
+    assert not told(summary, "lowers the scores")
+
+
 def test_vmaf_is_the_viewers(score):
     shown = [*range(8), 7, 7, *range(10, 16)]
     expected = mean_vmaf(zip(of(shown), of(range(16)), strict=True), SIZE)

@@ -1,0 +1,39 @@
+"""Telling whether a picture is shifted or zoomed against its source frame, by Lucas and Kanade's method."""
+
+import numpy as np
+from PIL import Image
+
+from shared.video.picture import Plane
+
+#: The fit holds only for about a sample, so larger displacements are looked for in pictures reduced by these factors.
+_REDUCTIONS = (1, 2, 4, 8, 16)
+_LEAST_SIDE = 16
+#: About this many rows and columns are sampled.
+_SAMPLED = 64
+#: A displacement must explain this share of the squared error, and be of this many reduced samples.
+_LEAST_EXPLAINED, _LEAST_DISPLACEMENT = 0.25, 0.25
+
+
+def is_displaced(picture: Plane, source: Plane) -> bool:
+    images = Image.fromarray(picture), Image.fromarray(source)
+    return any(
+        _fits_displacement(*(np.asarray(image.reduce(factor)) for image in images))
+        for factor in _REDUCTIONS
+        if min(picture.shape) >= factor * _LEAST_SIDE
+    )
+
+
+def _fits_displacement(picture: Plane, source: Plane) -> bool:
+    """Fit a shift and a zoom along each axis to their difference, by least squares."""
+    height, width = picture.shape
+    y, x = np.ogrid[1 : height - 1 : max(height // _SAMPLED, 1), 1 : width - 1 : max(width // _SAMPLED, 1)]
+    # The source's slopes only: the edge of a logo in the picture would correlate with its own error.
+    slope_x = np.subtract(source[y, x + 1], source[y, x - 1], dtype=float) / 2
+    slope_y = np.subtract(source[y + 1, x], source[y - 1, x], dtype=float) / 2
+    effects = [slope_x, slope_x * (2 * x / width - 1), slope_y, slope_y * (2 * y / height - 1)]
+    model = np.reshape(effects, (len(effects), -1)).T
+    error = np.subtract(picture[y, x], source[y, x], dtype=float).ravel()
+    amounts = np.linalg.lstsq(model, error)[0]
+    explained = np.square(model @ amounts).sum() / max(np.square(error).sum(), 1)
+    largest = np.abs(amounts).reshape(2, 2).sum(axis=1).max()
+    return bool(explained >= _LEAST_EXPLAINED and largest >= _LEAST_DISPLACEMENT)

@@ -5,9 +5,11 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from typing import TypeVar
 
 #: Does its part of the work on the piece with a number.
 Stage = Callable[[int], object]
+_Piece = TypeVar("_Piece")
 
 
 def usable_cores() -> int:
@@ -23,6 +25,23 @@ def has_second_core() -> bool:
 def _helper(process: int) -> ThreadPoolExecutor | None:
     """One for each process, since a forked one has lost its parent's threads."""
     return ThreadPoolExecutor(1, "mendcast-helper") if has_second_core() else None
+
+
+def run_in_parallel(work: Callable[[_Piece], object], pieces: Sequence[_Piece]) -> None:
+    """Do the work on each piece, in any order and up to two at once. It should spend its time in kernels."""
+    remaining = iter(pieces)
+
+    def take_turns() -> None:
+        for piece in remaining:
+            work(piece)
+
+    helper = len(pieces) > 1 and _helper(os.getpid())
+    helping = helper.submit(take_turns) if helper else None
+    try:
+        take_turns()
+    finally:
+        if helping and not helping.cancel():
+            helping.result()
 
 
 def run_pipeline(stages: Sequence[Stage], pieces: int) -> None:

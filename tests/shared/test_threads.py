@@ -5,7 +5,7 @@ from functools import partial
 import pytest
 
 from shared import threads
-from shared.threads import has_second_core, run_pipeline
+from shared.threads import has_second_core, run_in_parallel, run_pipeline
 
 needs_two_cores = pytest.mark.skipif(not has_second_core(), reason="there is one core, or MENDCAST_THREADS=1")
 PATIENCE = 60
@@ -68,3 +68,26 @@ def test_the_caller_does_it_all_while_the_helper_is_busy():
 def test_the_second_core_can_be_refused(monkeypatch):
     monkeypatch.setenv("MENDCAST_THREADS", "1")
     assert not has_second_core()
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 50])
+def test_parallel_work_takes_each_piece_once(count):
+    done = []
+    run_in_parallel(done.append, range(count))
+    assert sorted(done) == list(range(count))
+
+
+@needs_two_cores
+@pytest.mark.parametrize("on_caller", [False, True])
+def test_a_failure_in_parallel_work_reaches_the_caller_once_the_other_piece_is_done(on_caller):
+    caller, barrier, survivors = threading.current_thread(), threading.Barrier(2, timeout=PATIENCE), []
+
+    def fail_or_end(piece):
+        barrier.wait()
+        if (threading.current_thread() is caller) == on_caller:
+            raise IndexError
+        survivors.append(piece)
+
+    with pytest.raises(IndexError):
+        run_in_parallel(fail_or_end, range(2))
+    assert len(survivors) == 1

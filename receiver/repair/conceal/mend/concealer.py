@@ -36,6 +36,7 @@ from receiver.repair.conceal.mend.selection import record_selection
 from receiver.repair.conceal.mend.weights import Weights, shipped_weights
 from receiver.repair.damage import MOTION, Damage, Status
 from receiver.repair.revision import revising
+from shared.threads import run_in_parallel
 from shared.video.frames import extend_borders
 
 #: Holes are worked on this many at a time, so that their patches stay in the processor's cache.
@@ -164,7 +165,7 @@ def conceal(damage: Damage, weights: Weights | None = None) -> None:
         matching.obma(damage)
     else:
         mending = Mending(damage, weights or shipped_weights(bool(damage.view_slots)))
-        for batch in mending.batches:
-            mending.blend(batch)
+        # A blend reads only intact samples, but a refinement also reads the holes that were refined before it.
+        run_in_parallel(mending.blend, mending.batches)
         for batch in mending.batches:
             mending.refine(batch)

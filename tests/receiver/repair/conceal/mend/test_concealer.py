@@ -10,7 +10,8 @@ from receiver.codecs.factory import make_decoder
 from receiver.measure.quality import psnr
 from receiver.playout.checkpoint import Checkpoint
 from receiver.repair.conceal import CONCEALERS
-from receiver.repair.conceal.mend.concealer import conceal
+from receiver.repair.conceal.mend.concealer import Mending, conceal
+from receiver.repair.conceal.mend.weights import shipped_weights
 from receiver.repair.damage import NO_REFERENCE
 from receiver.settings import RepairSettings
 from sender.sources import open_source
@@ -68,6 +69,21 @@ def test_only_holes_change_and_stale_samples_do_not_matter(shape, references):
         assert np.array_equal(after[~in_holes(first, after)], original[~in_holes(first, after)])
     used = first.motion["reference"][in_holes(first, first.motion)]
     assert set(used.tolist()) <= (set(first.reference_slots) or {NO_REFERENCE})
+
+
+@pytest.mark.parametrize("references", [PAN, {1: view(2), -1: view(-2)}, {1: view(3, 1), 0: view(30)}])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_holes_may_be_blended_in_any_order_as_two_threads_do(shape, references):
+    results = []
+    for step in (1, -1):
+        damage = damaged(view(), references, SHAPES[shape], coded=(1, 1))
+        mending = Mending(damage, shipped_weights())
+        for hole in range(len(mending.holes))[::step]:
+            mending.blend(slice(hole, hole + 1))
+        for batch in mending.batches:
+            mending.refine(batch)
+        results.append(damage.picture.to_i420() + damage.motion.tobytes())
+    assert results[0] == results[1]
 
 
 @pytest.mark.parametrize("shape", SHAPES)

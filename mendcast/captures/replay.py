@@ -13,12 +13,14 @@ from receiver.core import PlayoutStep, Receiver
 from receiver.measure.scorer import FrameScore, Scorer
 from shared.errors import MendcastError, UnsupportedStreamError
 from shared.io.files import FileName
+from shared.io.read_ahead import read_ahead
 from shared.notices import notice
 
 #: With no --deadline, an incomplete picture waits at least this long, which no reordering or repair outlasts.
 _WAIT = 2.0
 #: A stream of ours that is first seen this soon after its start was captured from the start.
 _START_SECONDS = 1.0
+_DATAGRAMS_AHEAD = 128
 
 
 class Replay:
@@ -70,7 +72,8 @@ class Replay:
 
     def _playouts(self) -> Iterator[PlayoutStep]:
         lag = 0.0 if self._is_timed else _WAIT
-        for datagram in (datagram for _, datagram in self._selection.datagrams() if not datagram.missing):
+        whole = (datagram for _, datagram in self._selection.datagrams() if not datagram.missing)
+        for datagram in read_ahead(whole, _DATAGRAMS_AHEAD):
             yield from self._play_until(datagram.time - lag)
             self._now = datagram.time
             self._receiver.receive(datagram.data, datagram.time)

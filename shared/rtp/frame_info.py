@@ -43,6 +43,9 @@ class StreamFlags(IntFlag):
     HIDDEN = 16
 
 
+_FLAGS = [*map(StreamFlags, range(0x40))]
+
+
 class FrameInfo(NamedTuple):
     #: The source frame's index.
     frame: int
@@ -86,11 +89,16 @@ class FrameInfo(NamedTuple):
         packet, packets = divmod(int.from_bytes(place), 1 << 12)
         if first >> 30 not in (_STEADY_VERSION, _UNSTEADY_VERSION) or not centihertz or not packets:
             return None
-        frame, flags = first % (1 << FRAME_BITS), StreamFlags(first >> FRAME_BITS & 0x3F)
+        frame, flags = first % (1 << FRAME_BITS), _FLAGS[first >> FRAME_BITS & 0x3F]
         fps, layout = _rate_of(centihertz), elements.get(LAYOUT_ID, b"")
         encoded, is_steady = encode_time * _ENCODE_TIME_UNIT, first >> 30 == _STEADY_VERSION
         description = _unpack_description(elements.get(DESCRIPTION_ID, b""))
         return cls(frame, captured, encoded, fps, packet, packets, flags, layout, is_steady, description)
+
+    @property
+    def of_picture(self) -> tuple[object, ...]:
+        """All but `packet`, which is the same in each packet of a picture."""
+        return self[:4] + self[5:]
 
     @property
     def is_hidden(self) -> bool:

@@ -150,8 +150,10 @@ class JitterBuffer:
         return min(self._waiting.values(), key=self._position)
 
     def _overtake_earlier_than(self, later: PendingPicture, now: float) -> None:
+        position = self._position(later)
         for earlier in self._waiting.values():
-            if earlier is later or self._position(earlier) > self._position(later):
+            has_nothing_to_learn = earlier.overtaken is not None and earlier.last is not None
+            if has_nothing_to_learn or earlier is later or self._position(earlier) > position:
                 continue
             if earlier.overtaken is None:
                 earlier.overtaken = now
@@ -231,6 +233,9 @@ class FrameJitterBuffer(JitterBuffer):
 
     def _position(self, picture: PendingPicture) -> int:
         return picture.key
+
+    def _head(self) -> PendingPicture:
+        return self._waiting[min(self._waiting)]
 
     def _position_after(self, picture: PendingPicture) -> int:
         return picture.key + 1

@@ -59,14 +59,14 @@ class KeyframeRequests:
 
     def note(self, unit: AccessUnit, decoded: Decoded | None, round_trip: float, now: float) -> None:
         """`decoded` is None for a picture that could not be decoded at all."""
-        is_intra, is_damaged = decoded is not None and decoded.intra, decoded is None or decoded.status.any()
+        is_intra = decoded is not None and decoded.intra
         self._has_had_intra |= is_intra
         if is_intra or not unit.refreshes:
             self._requests.clear()
         if not unit.refreshes:
             return
         picture_id = self._picture_id(unit)
-        if not is_damaged and self._has_had_intra:
+        if decoded is not None and not decoded.status.any() and self._has_had_intra:
             return
         due = now + _RETRANSMISSION_ROUNDS * round_trip * (unit.retransmits and not unit.complete)
         losses = []

@@ -36,6 +36,7 @@ _PLAUSIBLE_TRANSIT = 10.0
 _ROUNDING = 1e-5
 #: What a request for an I picture assumes until the round trip is measured. One made too soon is the dearer error.
 _LONG_ROUND_TRIP = 0.2
+_REPAIRED = StreamFlags.RETRANSMITS | StreamFlags.PARITY
 
 
 def _info(packet: Packet) -> FrameInfo:
@@ -77,6 +78,8 @@ class NumberedStream(RtpStream):
         self._window = WindowDecoder()
         #: The latest parity packet covered earlier pictures too.
         self._has_window_parity = False
+        #: What the latest header had but for its packet's place, and what `_read_header` made of that.
+        self._last_header: tuple[object, AccessUnit] | None = None
 
     def accepts(self, packet: Packet, now: float) -> bool:
         """It must also agree with its picture's other packets on where that starts."""
@@ -142,6 +145,14 @@ class NumberedStream(RtpStream):
 
     def _read_header(self, packet: Packet, now: float) -> AccessUnit:
         """The packet's picture, as yet without data. This also notes what the packet shows to have been sent."""
+        info = _info(packet)
+        start = packet.sequence - info.packet
+        header = packet.payload_type, packet.timestamp, start, info.of_picture, self.clock.estimate
+        if self._last_header is None or self._last_header[0] != header:
+            self._last_header = header, self._read_new_header(packet, now)
+        return self._last_header[1]
+
+    def _read_new_header(self, packet: Packet, now: float) -> AccessUnit:
         info, frame, span, clock = _info(packet), self._frame(packet), self._span(packet), self.clock.estimate
         self.reception.expect(span[0])
         self.reception.expect(span[-1])
@@ -176,7 +187,7 @@ class NumberedStream(RtpStream):
         self.buffer.delay_variation.observe(sent, now, reordered=not is_latest)
         self._count_arrival(sequence, self._store(unit, packet, now))
         self._bottleneck.observe(info.frame, sequence, received.size, now)
-        if info.flags & (StreamFlags.RETRANSMITS | StreamFlags.PARITY):
+        if info.flags and info.flags & _REPAIRED:
             self._note_missing(packet, now)
             self._nacks.remove(sequence)
             self._add_restored(self._window.add_packet(sequence, packet), now)

@@ -29,10 +29,11 @@ class PendingPicture:
     overtaken: float | None = None
     #: The parity that follows it may restore a picture that it predicts from.
     awaits_parity: bool = False
+    #: Its unit's tag, by which the buffer knows it.
+    key: int = field(init=False)
 
-    @property
-    def key(self) -> int:
-        return self.unit.coded.tag
+    def __post_init__(self) -> None:
+        self.key = self.unit.coded.tag
 
     @property
     def start(self) -> int:

@@ -32,6 +32,8 @@ def share_a_timeline(earlier: Packet, later: Packet, elapsed: float) -> bool:
     if earlier.info is None or later.info is None:
         # Another sender's timestamps may be anything, and its payload types may alternate.
         return earlier.info is later.info and later.ssrc == earlier.ssrc
+    if later.timestamp == earlier.timestamp and later.info.of_picture == earlier.info.of_picture:
+        return later.ssrc == earlier.ssrc and later.info.packet < later.info.packets
     ticks = wrapped_difference(later.timestamp, earlier.timestamp, 32)
     if later.ssrc != earlier.ssrc or not -MAX_LEAD < ticks / CLOCK_RATE < elapsed + MAX_LEAD:
         return False

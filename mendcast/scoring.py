@@ -9,6 +9,7 @@ from mendcast.experiments.runs.vmaf import check_vmaf, mean_vmaf
 from mendcast.file_settings import ScoreSettings
 from receiver.measure.pairing.alignment import UNPAIRED, Alignment, align
 from receiver.measure.pairing.clues import check_stamp_rows
+from receiver.measure.pairing.extent import unpair_beyond_the_reference
 from receiver.measure.pairing.frames import ReferenceFrames
 from receiver.measure.pairing.variants import Variants
 from receiver.measure.pairing.viewing import Viewing
@@ -117,6 +118,7 @@ class RecordingComparison:
             )
         if alignment.astray > _MOST_ASTRAY * max(paired, 10):
             raise MendcastError(f"{failure}: it resembles it, but does not move as it does")
+        unpair_beyond_the_reference(alignment, variants.frames)
         return alignment
 
     def _tell(self, alignment: Alignment, viewing: Viewing, frames: ReferenceFrames) -> None:
@@ -127,6 +129,9 @@ class RecordingComparison:
             notice(
                 f"Left out: {counted(outside, 'picture')} at the start or the end, like no frame of the reference."
             )
+        last = frames.in_pass(alignment.frames[viewing.pictures[-1]])
+        if self._settings.frames is None and viewing.ends_early:
+            notice(f"The recording ends at frame {last}, before the reference does. The rest is not scored.")
         if inside := alignment.frames.count(UNPAIRED) - outside:
             notice(
                 f"Like no frame of the reference, and scored against those that were due: {counted(inside, 'picture')}."

@@ -5,19 +5,24 @@ from fractions import Fraction
 from typing import NamedTuple, Protocol
 
 from receiver.measure.pairing.clues import Clues
-from receiver.measure.pairing.frames import Footage
+from receiver.measure.pairing.frames import Footage, ReferenceFrames
 from receiver.measure.pairing.likeness import Query, blocks_below
 from receiver.measure.pairing.mismatch import MismatchCheck
+from receiver.measure.pairing.search import Search
 from receiver.measure.pairing.tracker import Tracker
 from receiver.measure.pairing.variants import Variants
 from receiver.playout.screen import Shown
 from shared.notices import notice
 from shared.video.description import Colour
-from shared.video.picture import Picture
+from shared.video.picture import Picture, Plane
 from shared.video.size import Size
 
 #: Opens the reference at a size, and at a frame rate unless that is None.
 FootageOpener = Callable[[Size, Fraction | None], Footage]
+#: Fewer pictures beyond the reference's end may be a sender's pause as it loops.
+_PICTURES_BEYOND_END = 5
+#: In dB.
+_CLEARLY_NEARER = 1.0
 
 
 class Pair(NamedTuple):
@@ -53,6 +58,8 @@ class Reference:
         self._tracker: Tracker | None = None
         #: Of the last picture that was paired: its place in the stream, and the frame that was due.
         self._last: tuple[int, int] | None = None
+        #: Pictures that were due just after the reference's end, and do not show its start again.
+        self._beyond_end = 0
 
     def pair(self, shown: Shown, clues: Clues) -> Pair | None:
         if shown.views != self._views:
@@ -91,6 +98,8 @@ class Reference:
             return None
         (number, due), self._last = self._last or (clues.number, place.due), (clues.number, place.due)
         frames = variants.frames
+        if not clues.damaged:
+            self._check_loop(frames, place.due, shown.picture.y, clues.stamp_rows)
         if place.shown is not None and not clues.damaged:
             self._mismatch.add(shown.picture.y, frames.picture(place.shown).y, clues.stamp_rows)
         return Pair(
@@ -99,3 +108,17 @@ class Reference:
             was_searched=True,
             skipped=max(place.due - due - (clues.number - number), 0),
         )
+
+    def _check_loop(self, frames: ReferenceFrames, due: int, luma: Plane, top: int) -> None:
+        """The first pictures after the reference's end must look like its start, and not like that end."""
+        into_pass = frames.in_pass(due)
+        if into_pass == due or into_pass >= 2 * _PICTURES_BEYOND_END:
+            self._beyond_end = 0
+            return
+        search = Search(frames, Query(luma, blocks_below(top, luma)))
+        self._beyond_end += search.distance(due - into_pass - 1) + _CLEARLY_NEARER < search.distance(due)
+        if self._beyond_end == _PICTURES_BEYOND_END:
+            notice(
+                "The stream goes on after the reference has ended, and is scored as if that looped."
+                " If it does not loop, give a longer reference or stop sooner."
+            )

@@ -260,6 +260,33 @@ def test_a_slight_crop_is_pointed_out(score, left, top, right, bottom):
     assert told(score(noisy(recorded)), "shifted or zoomed")
 
 
+@pytest.mark.parametrize(("gamma", "offset"), [(0.87, 0), (1, -6)])
+def test_other_levels_are_pointed_out(score, gamma, offset):
+    levels = (255 * (np.arange(256) / 255) ** gamma + offset).clip(0, 255).round().astype(np.uint8)
+    summary = score(noisy([picture._replace(y=levels[picture.y]) for picture in source()]))
+    assert told(summary, "brightness, contrast or gamma")
+
+
+@pytest.mark.parametrize(("start", "stop"), [(0, 60), (25, 90), (20, 70)])
+def test_what_a_trimmed_reference_lacks_is_left_out(score, start, stop):
+    recorded = noisy(source())
+    summary = score(recorded, source()[start:stop])
+    assert counts(summary) == [stop - start, 0, 0, 0]
+    assert summary["psnr_y"] == pytest.approx(mean_psnr(recorded[start:stop], source()[start:stop]), abs=1e-3)
+    assert told(summary, f"Left out: {90 - stop + start} pictures")
+
+
+def test_a_loop_whose_second_pass_is_worse_is_scored_whole(score):
+    summary = score(noisy(source()[:40]) + noisy(source()[:40], sigma=5), source()[:40])
+    assert counts(summary) == [80, 0, 0, 0]
+
+
+def test_a_recording_that_ends_early_says_so(score):
+    assert told(score(source()[:20]), "ends at frame 19, before the reference does")
+    assert not score(source()[:80])["notices"]
+    assert not score(source(), frames=20)["notices"]
+
+
 def test_a_logo_is_pointed_out_with_its_place(score):
     recorded = noisy(source())
     for picture in recorded:

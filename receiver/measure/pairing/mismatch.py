@@ -1,9 +1,9 @@
-"""Noticing what lowers the scores and is no coding error: a crop, or a bar code, a clock or a logo in the pictures."""
+"""Noticing what lowers the scores and is no coding error: a crop, other levels, or a bar code, a clock or a logo."""
 
 import numpy as np
 
 from receiver.measure.pairing.likeness import BlockMask
-from receiver.measure.pairing.registration import is_displaced
+from receiver.measure.pairing.registration import has_other_levels, is_displaced
 from receiver.measure.quality import block_errors
 from shared.notices import notice
 from shared.video.frames import MACROBLOCK
@@ -31,7 +31,7 @@ class MismatchCheck:
         self._top_rows: list[int] = []
         #: The blocks that are overlaid in all of them, as (row, column).
         self._blocks: set[tuple[int, int]] | None = None
-        self._are_displaced = True
+        self._are_displaced = self._have_other_levels = True
 
     def add(self, picture: Plane, source: Plane, left_out: int) -> None:
         """Takes an undamaged picture with the frame that it shows. `left_out` rows are not scored anyway."""
@@ -52,6 +52,9 @@ class MismatchCheck:
             if MACROBLOCK * row >= left_out and errors[row, column] > _variance_of_block(source, row, column)
         }
         self._are_displaced = self._are_displaced and is_displaced(picture[left_out:], source[left_out:])
+        self._have_other_levels = self._have_other_levels and has_other_levels(
+            picture[left_out:], source[left_out:]
+        )
         if count + 1 == _PICTURES:
             self._tell(left_out)
 
@@ -75,4 +78,8 @@ class MismatchCheck:
             notice(
                 f"Between x {left}, y {top} and x {right}, y {bottom} the pictures hold something that the reference"
                 " lacks, such as a logo, a clock or a border. That lowers the scores."
+            )
+        elif self._have_other_levels:
+            notice(
+                "The pictures differ from the reference in brightness, contrast or gamma. That lowers the scores."
             )

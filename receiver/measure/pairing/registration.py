@@ -1,4 +1,4 @@
-"""Telling whether a picture is shifted or zoomed against its source frame, by Lucas and Kanade's method."""
+"""Telling whether a picture is misregistered with its source frame: in its position, or in its levels."""
 
 import numpy as np
 from PIL import Image
@@ -10,11 +10,25 @@ _REDUCTIONS = (1, 2, 4, 8, 16)
 _LEAST_SIDE = 16
 #: About this many rows and columns are sampled.
 _SAMPLED = 64
-#: A displacement must explain this share of the squared error, and be of this many reduced samples.
+#: A fit must explain this share of the squared error, and a displacement be of this many reduced samples.
 _LEAST_EXPLAINED, _LEAST_DISPLACEMENT = 0.25, 0.25
+_BLOCK = 8
+
+
+def has_other_levels(picture: Plane, source: Plane) -> bool:
+    """Fit a parabola to the error by level. It is fitted to the means of blocks, which coding keeps."""
+    ours, theirs = (
+        np.asarray(Image.fromarray(one).reduce(_BLOCK), float).ravel() for one in (picture, source)
+    )
+    model = np.vander(theirs / 255, 3)
+    explained = np.square(model @ np.linalg.lstsq(model, ours - theirs)[0]).mean()
+    step = max(len(picture) // _SAMPLED, 1)
+    error = np.square(np.subtract(picture[::step], source[::step], dtype=np.float32)).mean()
+    return bool(explained >= _LEAST_EXPLAINED * max(error, 1))
 
 
 def is_displaced(picture: Plane, source: Plane) -> bool:
+    """Whether it is shifted or zoomed, by Lucas and Kanade's method."""
     images = Image.fromarray(picture), Image.fromarray(source)
     return any(
         _fits_displacement(*(np.asarray(image.reduce(factor)) for image in images))

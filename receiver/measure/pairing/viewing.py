@@ -26,6 +26,8 @@ _LONGEST_DAMAGE = 10.0
 _MOST_IRREGULAR = 0.08
 #: New pictures over which the speed is measured.
 _SPEED_SPAN = 8
+#: Seconds of the reference that may be left at the end, as the delay of an encoder with look-ahead leaves them.
+_EARLY_END = 2.0
 
 
 class Hold(NamedTuple):
@@ -51,6 +53,13 @@ class Viewing:
         #: The reference's seconds in one of the recording's.
         self.speed = self._measure_speed()
         self._keep_time_through_damage()
+
+    @property
+    def ends_early(self) -> bool:
+        """The reference, in its first pass, goes on for long after the last frame that was due."""
+        *_, last = self.holds()
+        later = self._frames.index_at(self._frames.time_of(last.frames[-1]) + _EARLY_END)
+        return self._frames.in_pass(later) == later
 
     def _new_pictures(self) -> Iterator[int]:
         last = UNPAIRED

@@ -229,3 +229,10 @@ def test_stamps_from_another_clock_give_no_latency(delay, words):
 
 def test_our_own_senders_capture_time_outranks_a_stamps():
     assert (timed(3600, capture=0.030)["latency_ms"]["p50"], notices_so_far()) == (35, [])
+
+
+def test_a_stream_that_outlasts_its_reference_is_pointed_out():
+    follow(stream(showing([*range(40)] * 2)), source()[:40])
+    assert not notices_so_far()
+    follow(stream(showing(range(50))), source()[:40])
+    assert any("after the reference has ended" in sentence for sentence in notices_so_far())

@@ -24,6 +24,11 @@ _log = logging.getLogger("mendcast.playout")
 _MAX_UNSHOWN = 256
 
 
+def _untimed(pairs: list[DecodedUnit]) -> list[DecodedUnit]:
+    """For pictures that have waited for later ones that were not sent, which is neither latency nor a freeze."""
+    return [(decoded, unit._replace(arrived=None)) for decoded, unit in pairs]
+
+
 class Player:
     def __init__(self, info: StreamInfo, settings: ReceiverSettings, audit: Audit | None = None) -> None:
         self._info, self._settings = info, settings
@@ -101,15 +106,14 @@ class Player:
         else:
             # A freeze ends only with an I picture, so its damage is reported as the loss of the whole picture.
             self.outcomes = [(None if one.is_withheld and one.status.any() else one, of) for one, of in pairs]
-        return self._filtered(self._show(self._order.release(pairs)))
+        due = self._order.release(pairs)
+        return self._filtered(self._show(_untimed(due) if unit.is_flushed else due))
 
     def finish(self, frames: int = 0, size: Size | None = None) -> Iterator[Shown]:
         """Give what is held back, and fill up to the number of frames sent."""
         pairs = [pair for frame in self._fields.flush() for pair in self._decode_after_losses(frame)]
         held = self._order.release(pairs + self._with_units(self._decoders.flush()), is_last=True)
-        # They have waited for later pictures that were never sent, which is neither latency nor a freeze.
-        last = self._show([(decoded, unit._replace(arrived=None)) for decoded, unit in held])
-        yield from self._filtered(chain(last, self._screen.fill_to_frame(frames, size)))
+        yield from self._filtered(chain(self._show(_untimed(held)), self._screen.fill_to_frame(frames, size)))
         if self._look_ahead:
             yield from self._look_ahead.flush()
         self._is_finished = True

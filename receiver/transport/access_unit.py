@@ -109,6 +109,8 @@ class AccessUnit(NamedTuple):
     #: Its timestamp was wrong or absent, so its time has been worked out.
     is_retimed: bool = False
     field: Field | None = None
+    #: Only a long silence showed that it was whole, as at the end of a stream.
+    is_flushed: bool = False
 
     def lost_neighbour(self, tag: int, time: float, layout: bytes | None = None) -> "AccessUnit":
         """A stand-in for another picture of the same stream, of which nothing arrived."""

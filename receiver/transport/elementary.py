@@ -48,7 +48,8 @@ class ElementaryStream:
         self._gap = self._may_have_gap = False
         self._pts: int | None = None
         self._aligned, self._is_at_packet_start = 0.0, True
-        self._now = self._arrived = self._idle_at = 0.0
+        self._now = self._arrived = self._idle_at = self._idle_wait = 0.0
+        self._last_ended_in_silence = False
 
     @property
     def is_ready(self) -> bool:
@@ -63,7 +64,7 @@ class ElementaryStream:
     def release_next(self, now: float) -> AccessUnit | None:
         if not self._ready and now >= self._idle_at:
             self._end_unit(truncated=False)
-            self._end_picture()
+            self._end_picture(after_silence=self._idle_wait == _IDLE)
         return self._ready.popleft() if self._ready else None
 
     def add(self, chunk: Chunk, now: float) -> None:
@@ -90,7 +91,8 @@ class ElementaryStream:
         if self._unit and not self._is_placed:
             self._place(bytes(self._unit[:1024]), is_whole=False)
         has_ended = chunk.ends_packet and self._aligned >= _ALIGNED_PACKETS
-        self._idle_at = now + (_IDLE_AFTER_END if has_ended else _IDLE)
+        self._idle_wait = _IDLE_AFTER_END if has_ended else _IDLE
+        self._idle_at = now + self._idle_wait
 
     def _extend(self, data: bytes, now: float) -> None:
         if self._unit is not None and data and len(self._unit) < MAX_UNIT_SIZE:
@@ -137,15 +139,20 @@ class ElementaryStream:
         while len(self._prefix) > _MAX_PREFIX or self._prefix_size > MAX_UNIT_SIZE:
             self._prefix_size -= len(self._prefix.popleft().data)
 
-    def _end_picture(self) -> None:
+    def _end_picture(self, *, after_silence: bool = False) -> None:
         if not self._slices.has_data:
             return
         order = self._builder.order_of(self._units)
         # A continuity counter cannot show every gap, and bare datagrams have none.
         lost = self._builder.certainly_lost(order)
         missing = UNKNOWN_COUNT if self._follows_gap or (lost and self._stamp is not None) else lost
+        # If every picture waits so long, as at one a second, that is the stream's latency.
+        is_flushed, self._last_ended_in_silence = (
+            after_silence and not self._last_ended_in_silence,
+            after_silence,
+        )
         if unit := self._builder.build(self._units, order, self._stamp, missing, self._arrived):
-            self._ready.append(unit._replace(complete=self._is_complete))
+            self._ready.append(unit._replace(complete=self._is_complete, is_flushed=is_flushed))
         self._units, self._slices, self._size = [], SlicesSoFar(), 0
         # A gap inside this picture may have taken whole ones too.
         self._follows_gap, self._is_complete = not self._is_complete, True

@@ -13,6 +13,7 @@ import mendcast
 from mendcast import MendcastError, UsageError
 from shared.rtp.packet import Packet
 from shared.rtp.rfc6184 import depacketize, has_sequence_parameters
+from tests import foreign
 from tests.foreign import START, sent_by_ffmpeg, watch
 from tests.mendcast.captures.files import LINKS, over_udp, tcp, udp, write_capture
 from tests.support import ROOT, data_path
@@ -241,3 +242,17 @@ def test_captures_from_the_field(name, codec, intact, frames, lost):
 def test_a_capture_of_rtcp_alone_is_explained():
     with pytest.raises(MendcastError, match=r"no RTP stream\. It has 5 packets of RTCP"):
         mendcast.decode(data_path("captures", "ndpi_rtcp_multiple_pkts_in_the_same_datagram.pcap"))
+
+
+@pytest.mark.parametrize("format", ["mpegts", "h264"])
+@pytest.mark.parametrize("b_pictures", [0, 2])
+@pytest.mark.parametrize("pause", [0, 3])
+def test_the_silence_that_ends_a_byte_streams_picture_is_no_freeze_of_its_own(
+    tmp_path, format, b_pictures, pause
+):
+    sent = foreign.over_udp(format, bf=b_pictures)
+    arrivals = [(time + pause * (time > START + 0.81), data) for time, data in sent]
+    write_capture(tmp_path / "stream.pcap", over_udp(arrivals))
+    summary = mendcast.decode(tmp_path / "stream.pcap", deadline="150ms").summary
+    assert (summary["frames"], summary["freezes"]) == (40, bool(pause))
+    assert summary["frozen_s"] == pytest.approx(pause, abs=0.15)

@@ -162,3 +162,8 @@ def test_an_encoder_takes_no_real_time_priority(codec):
         encoder.encode(picture, tag)
     policies = {os.sched_getscheduler(int(thread.name)) for thread in Path("/proc/self/task").iterdir()}
     assert not policies & {os.SCHED_FIFO, os.SCHED_RR}
+
+
+def test_an_odd_size_is_refused_for_h265_with_the_reason():
+    with pytest.raises(mendcast.UsageError, match="must be even"):
+        mendcast.simulate("scene", codec="h265", size="175x143", frames=1)

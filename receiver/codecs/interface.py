@@ -1,8 +1,8 @@
 """What every decoder offers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -122,3 +122,11 @@ class GuessesReorderDepth(Protocol):
 
     def prefer_order_to_delay(self) -> None:
         """Guess no more: hold pictures back as long as the stream's level allows."""
+
+
+@runtime_checkable
+class HasSpareMemory(Protocol):
+    """A decoder whose large arrays are mostly scratch space, which a checkpoint need not save."""
+
+    def rows_in_use(self) -> list[tuple[NDArray[Any], Collection[int]]]:
+        """Those arrays, each with the rows that later pictures can depend on."""

@@ -38,7 +38,9 @@ class Rollback:
         expects_late = self._ready_for > 0 or unit.retransmits
         self._ready_for -= 1
         may_improve = heals and expects_late and not unit.complete
-        self._steps.append(_DecodedPicture(coded, Checkpoint(decoder) if may_improve else None))
+        self._steps.append(
+            _DecodedPicture(coded, Checkpoint(decoder, saves_scratch=False) if may_improve else None)
+        )
         while self._steps and (self._steps[0].before is None or len(self._steps) > ROLLBACK_DEPTH):
             del self._steps[0]
 
@@ -52,6 +54,6 @@ class Rollback:
         self._steps[start] = _DecodedPicture(coded, None if complete else before)
         for step in self._steps[start:]:
             if step.before is not None:
-                step.before = Checkpoint(decoder)
+                step.before = Checkpoint(decoder, saves_scratch=False)
             decoder.decode(step.coded)
         return decoder

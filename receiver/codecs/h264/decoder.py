@@ -1,7 +1,11 @@
 """The H.264 decoder: the decoded picture buffer (DPB), gaps in frame_num, and pictures that were lost whole."""
 
 from collections import deque
+from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
+
+from numpy.typing import NDArray
 
 from receiver.codecs.h264.frame import DpbFrame, PictureTime
 from receiver.codecs.h264.output import OutputQueue
@@ -80,6 +84,14 @@ class H264Decoder:
 
     def flush(self) -> list[Decoded]:
         return self._output.flush()
+
+    def rows_in_use(self) -> list[tuple[NDArray[Any], Collection[int]]]:
+        workspace, slots = self._workspace, self._taken_slots(self._kept_frames())
+        return [
+            (workspace.frames.samples, slots),
+            (workspace.syntax.motion, slots),
+            (workspace.syntax.levels, ()),
+        ]
 
     def _activate(self, sps: SequenceParameters) -> None:
         self._sps, slots = sps, max(sps.max_references, 1) + _EXTRA_SLOTS
@@ -183,12 +195,22 @@ class H264Decoder:
         self._stand_ins.append(frame)
         return frame
 
+    def _kept_frames(self) -> dict[int, DpbFrame]:
+        """By slot, those that the next picture can be predicted or concealed from."""
+        kept = {frame.slot: frame for frame in (*reversed(self._references.frames), *self._stand_ins)}
+        return kept | {
+            frame.slot: frame for frame in (self._before_previous, self._previous) if frame is not None
+        }
+
+    def _taken_slots(self, kept: dict[int, DpbFrame]) -> Collection[int]:
+        """Those of the kept frames, and those that the previous frame's revision needs."""
+        return kept.keys() | self._concealed.kept if self._concealed else kept
+
     def _new_frame(self, moment: PictureTime, tag: int, intra: bool) -> tuple[DpbFrame, dict[int, DpbFrame]]:
         """A frame in a free slot, and the frames in the others."""
-        kept = {frame.slot: frame for frame in (*reversed(self._references.frames), *self._stand_ins)}
-        kept |= {frame.slot: frame for frame in (self._before_previous, self._previous) if frame is not None}
-        slot = 0
-        while slot in kept or (self._concealed and slot in self._concealed.kept):
+        kept = self._kept_frames()
+        slot, taken = 0, self._taken_slots(kept)
+        while slot in taken:
             slot += 1
         sources = {at: frame.moment for at, frame in kept.items()}
         outage = self._previous.outage + 1 if self._previous and self._stand_ins else 0

@@ -1,7 +1,16 @@
-import numpy as np
+from contextlib import suppress
+from random import Random
 
+import numpy as np
+import pytest
+
+from receiver.codecs.factory import make_decoder
 from receiver.codecs.interface import Repair
 from receiver.playout.checkpoint import Checkpoint
+from receiver.settings import RepairSettings
+from shared.errors import UnsupportedStreamError
+from tests.receiver.codecs.h264.streams import pictures_of
+from tests.receiver.codecs.h264.test_corruption import corrupted, rare_syntax, samples
 
 
 class PlanesDecoder:
@@ -38,3 +47,24 @@ def test_the_repair_methods_are_shared_and_do_not_go_back():
     decoder.repair.conceal += 1
     assert checkpoint.restore().repair is decoder.repair
     assert decoder.repair.conceal == 1
+
+
+@pytest.mark.parametrize("method", ["mend", "copy", "adaptive", "spatial"])
+def test_h264_goes_on_the_same_without_its_scratch_space(method):
+    streams, compared = [*map(pictures_of, [*samples(), *rare_syntax()])], 0
+
+    def play(decoder, pictures):
+        return [one.picture.to_i420() for coded in pictures for one in decoder.decode(coded)]
+
+    for seed in range(100):
+        random = Random(seed)
+        stream = random.choice(streams)
+        pictures, cut = corrupted(stream, random), random.randrange(1, len(stream))
+        straight, detoured = (make_decoder("h264", RepairSettings(conceal=method)) for _ in range(2))
+        with suppress(UnsupportedStreamError):
+            assert play(straight, pictures[:cut]) == play(detoured, pictures[:cut])
+            checkpoint = Checkpoint(detoured, saves_scratch=False)
+            play(detoured, corrupted(stream[cut:] + stream, random))
+            assert play(checkpoint.restore(), pictures[cut:]) == play(straight, pictures[cut:]), seed
+            compared += 1
+    assert compared > 80

@@ -10,9 +10,6 @@ from receiver.playout.screen import Shown
 from receiver.transport.file import read_file
 from shared.errors import MendcastError, UnsupportedStreamError
 from shared.io.coded_file import CodedFile
-from shared.io.read_ahead import read_ahead
-
-_PICTURES_AHEAD = 16
 
 
 class FilePlayback:
@@ -26,7 +23,7 @@ class FilePlayback:
     def run(self) -> Iterator[Shown]:
         path, player = self._file.path, self._player
         try:
-            for unit in read_ahead(self._units, _PICTURES_AHEAD):
+            for unit in self._units:
                 yield from player.play(unit)
             yield from player.finish()
         except UnsupportedStreamError as error:

@@ -18,8 +18,7 @@ from shared.codecs.h264.sps import SequenceParameters
 _USUAL_BYTES = 64
 #: The NAL unit's first byte, and the code of the highest first macroblock.
 _OPENING_BITS = 8 + 33
-#: More than the pictures by which a file is read ahead of its decoding.
-_HEADERS_KEPT = 64
+_HEADERS_KEPT = 16
 
 
 class ParsedSlice(NamedTuple):

@@ -129,8 +129,8 @@ class RecordingComparison:
             notice(
                 f"Left out: {counted(outside, 'picture')} at the start or the end, like no frame of the reference."
             )
-        last = frames.in_pass(alignment.frames[viewing.pictures[-1]])
         if self._settings.frames is None and viewing.ends_early:
+            last = alignment.frames[viewing.pictures[-1]]
             notice(f"The recording ends at frame {last}, before the reference does. The rest is not scored.")
         if inside := alignment.frames.count(UNPAIRED) - outside:
             notice(

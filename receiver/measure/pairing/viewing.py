@@ -57,7 +57,7 @@ class Viewing:
     @property
     def ends_early(self) -> bool:
         """The reference, in its first pass, goes on for long after the last frame that was due."""
-        *_, last = self.holds()
+        [last] = deque(self.holds(), maxlen=1)
         later = self._frames.index_at(self._frames.time_of(last.frames[-1]) + _EARLY_END)
         return self._frames.in_pass(later) == later
 

@@ -14,6 +14,8 @@ from shared.io import udp
 from shared.io.reference_feed import CONTENT_TYPE, PATH, FrameId, ReferenceFrame, read_frame
 from shared.notices import notice
 from shared.settings.values import Address
+from shared.video.images import scale
+from shared.video.size import Size
 
 #: Bytes of pictures that wait for their frames to be shown: 29 s of CIF at 30 Hz, or 3 s of 720p.
 _MOST_BYTES = 128 << 20
@@ -60,9 +62,9 @@ class FedReference:
             self._fallback.restart()
 
     def pair(self, shown: Shown, clues: Clues) -> Pair | None:
-        frame = self._take(shown)
-        if frame is not None and frame.picture.y.shape == shown.picture.y.shape:
-            return Pair(frame.picture)
+        if (frame := self._take(shown)) is not None:
+            # If the packet that changed the size was lost, the screen has the old size until the next key frame.
+            return Pair(scale(frame.picture, Size(shown.picture.width, shown.picture.height)))
         if self._has_no_feed and self._fallback is not None:
             return self._fallback.pair(shown, clues)
         notice(f"Some frames are not scored: the reference feed at {self._sender} {self._trouble}.")

@@ -11,6 +11,8 @@ import pytest
 import mendcast
 from mendcast.demo.ports import free_ports
 from receiver.measure import fed_reference
+from receiver.measure.fed_reference import FedReference
+from receiver.measure.scorer import Scorer
 from receiver.playout.screen import FrameState, Shown
 from shared.io.reference_feed import FrameId, ReferenceFrame
 from shared.settings.values import Address
@@ -118,3 +120,11 @@ async def test_uploaded_pictures_are_sent_scored_and_limited():
     assert seen["scored"] == seen["frames"]
     # Flat pictures are coded almost perfectly, and the scene is not.
     assert seen["psnr_y"] > 40
+
+
+def test_a_frame_that_is_shown_at_the_wrong_size_is_scored_all_the_same():
+    reference, sent = FedReference(Address("127.0.0.1", 1)), Picture.grey(320, 240)
+    sent.y[:] += 10
+    reference._add(ReferenceFrame(FrameId.of(7, 3), sent))
+    shown = Shown(Picture.grey(176, 144), FrameState.REPEATED, 0.1, 3, None, ssrc=7)
+    assert Scorer(reference).score(shown).psnr_y == pytest.approx(28.13, abs=0.01)

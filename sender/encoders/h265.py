@@ -1,10 +1,9 @@
 """H.265 by x265, set up for live video: no B pictures, no look-ahead, one thread."""
 
-from sender.encoders.interface import EncoderSetup
+from sender.encoders.interface import EncoderSetup, check_even_size
 from sender.encoders.library import BUFFER, FixedRateEncoder
 from shared.codecs.coded import Unit
 from shared.codecs.h264.nal import split_units
-from shared.errors import UsageError
 
 _PARAMETERS = "keyint=-1:scenecut=0:repeat-headers=1:info=0:pools=none:frame-threads=1:log-level=none"
 #: The slowest preset that keeps up on one core, by samples a second.
@@ -15,10 +14,7 @@ class X265Encoder(FixedRateEncoder):
     name = "libx265"
 
     def __init__(self, setup: EncoderSetup) -> None:
-        if setup.width % 2 or setup.height % 2:
-            raise UsageError(
-                f"H.265 cannot code {setup.width}x{setup.height}: the width and height must be even"
-            )
+        check_even_size("H.265", setup.width, setup.height)
         super().__init__(setup)
 
     def _options(self, bitrate: int | None) -> dict[str, str]:

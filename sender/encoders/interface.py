@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Protocol, runtime_checkable
 
 from shared.codecs.coded import CodedPicture
+from shared.errors import UsageError
 from shared.rtp.feedback import SliceLoss
 from shared.video.description import PLAIN, VideoDescription
 from shared.video.picture import Picture
@@ -69,3 +70,8 @@ class CutsToFit(Protocol):
 
 
 EncoderFactory = Callable[[EncoderSetup], Encoder]
+
+
+def check_even_size(codec: str, width: int, height: int) -> None:
+    if width % 2 or height % 2:
+        raise UsageError(f"{codec} cannot code {width}x{height}: the width and height must be even")

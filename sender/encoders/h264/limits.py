@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from sender.encoders.interface import H264Tools
+from sender.encoders.interface import H264Tools, check_even_size
 from shared.codecs.h264.levels import most_references
 from shared.errors import UsageError
 
@@ -21,8 +21,7 @@ def slice_limits(tools: H264Tools, unit_limit: int) -> SliceLimits:
 
 
 def check_size(width: int, height: int, references: int) -> None:
-    if width % 2 or height % 2:
-        raise UsageError(f"H.264 cannot code {width}x{height}: the width and height must be even")
+    check_even_size("H.264", width, height)
     if references > (most := most_references(width, height)):
         raise UsageError(
             f"H.264 has room for {most} reference pictures of {width}x{height}, not {references}: "

@@ -97,7 +97,7 @@ class FrameInfo(NamedTuple):
 
     @property
     def of_picture(self) -> tuple[object, ...]:
-        """All but `packet`, which is the same in each packet of a picture."""
+        """The fields that all packets of a picture share: every one but `packet`."""
         return self[:4] + self[5:]
 
     @property
